@@ -1,0 +1,121 @@
+"""Consecutive samples of an array, in the form that contractions need."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from skmultiway._utils import Array
+
+
+@dataclass
+class Block:
+    """Samples in memory, as C-ordered float64 with no NaN.
+
+    Samples that have the same cells missing share one *mask*, and so one Gram matrix.
+    """
+
+    values: Array  # (n, J, K, ...): weight * cell, and 0 where the cell is missing; never written
+    masks: Array | None = None  # (n_masks, J, K, ...): weights, 0 where missing; None if all are 1
+    mask_of: Array | None = None  # (n,): the mask of each sample
+    weighted: bool = False  # whether masks hold other weights than 0 and 1
+
+    @classmethod
+    def prepare(
+        cls, raw: Array, weights: Array | None = None, scale: float = 1.0, complete: bool = False
+    ) -> Block:
+        """Make a block of ``raw / scale``, sharing memory where it can.
+
+        ``complete`` promises that there is no NaN, and saves looking for it.
+        """
+        if np.ma.isMaskedArray(raw):
+            raw = np.ma.filled(raw.astype(np.float64), np.nan)
+        values = np.ascontiguousarray(raw, dtype=np.float64)
+        if scale != 1.0:
+            values = values / scale
+        if complete and weights is None:
+            return cls(values)
+        missing = np.isnan(values)
+        if missing.any():
+            if np.may_share_memory(values, raw):
+                values = values.copy()
+            np.copyto(values, 0.0, where=missing)
+        elif weights is None:
+            return cls(values)
+        if weights is None:
+            first, mask_of = _distinct_rows(np.packbits(missing.reshape(len(raw), -1), axis=1))
+            return cls(values, (~missing[first]).astype(np.float64), mask_of)
+        weights = np.ascontiguousarray(np.where(missing, 0.0, weights))
+        first, mask_of = _distinct_rows(weights.reshape(len(raw), -1))
+        masks = weights if len(first) == len(raw) else weights[first]
+        with np.errstate(invalid="ignore", over="ignore"):  # infinity is refused by the caller
+            return cls(values * weights, masks, mask_of, weighted=True)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def matrix(self) -> Array:
+        """The values with each sample flattened."""
+        return self.values.reshape(len(self), -1)
+
+    def weights(self, rows: slice = slice(None)) -> Array:
+        """Return the weight of each cell of some samples, or 1 for all."""
+        if self.masks is None:
+            return np.ones((1,) * self.values.ndim)
+        return self.masks if len(self.masks) == 1 else self.masks[self.sample_masks[rows]]
+
+    def cells(self, rows: slice = slice(None)) -> Array:
+        """Return the unweighted cells of some samples, with 0 where they are missing."""
+        values = self.values[rows]
+        if not self.weighted:
+            return values
+        weights = self.weights(rows)
+        return np.divide(values, weights, out=np.zeros(values.shape), where=weights > 0)
+
+    @cached_property
+    def sample_masks(self) -> Array:
+        """The mask of each sample; all 0 if there are no masks."""
+        return np.zeros(len(self), dtype=np.intp) if self.mask_of is None else self.mask_of
+
+    def sum_by_mask(self, per_sample: Array) -> Array:
+        """Add up the last axis, one entry per sample, over the samples that share each mask."""
+        if self.masks is None or len(self.masks) == 1:
+            return per_sample.sum(axis=-1, keepdims=True)
+        if len(self.masks) == len(self):
+            return per_sample
+        flat = per_sample.reshape(-1, len(self))
+        return (self._membership @ flat.T).T.reshape(*per_sample.shape[:-1], -1)
+
+    @cached_property
+    def _membership(self) -> Array:
+        n = len(self)
+        matrix = sparse.csr_array((np.ones(n), (self.mask_of, np.arange(n))))
+        return matrix.toarray() if matrix.shape[0] * n <= 2**14 else matrix
+
+    def slices(self, n_cells: int = 2**16) -> list[slice]:
+        """Cut the samples into runs of about ``n_cells`` cells, to keep temporaries small."""
+        step = max(1, n_cells * len(self) // self.values.size)
+        return [slice(start, start + step) for start in range(0, len(self), step)]
+
+
+def _distinct_rows(rows: Array) -> tuple[Array, Array]:
+    """Return where each distinct row first stands, and which of them each row equals."""
+    candidates: dict[int, list[int]] = {}
+    first: list[int] = []
+    which = np.empty(len(rows), dtype=np.intp)
+    if (rows == rows[0]).all():
+        return np.zeros(1, dtype=np.intp), np.zeros(len(rows), dtype=np.intp)
+    for i, row in enumerate(rows):
+        content = row.tobytes()
+        same_hash = candidates.setdefault(hash(content), [])
+        found = next((k for k in same_hash if rows[first[k]].tobytes() == content), None)
+        if found is None:
+            found = len(first)
+            same_hash.append(found)
+            first.append(i)
+        which[i] = found
+    return np.array(first), which

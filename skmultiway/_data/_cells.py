@@ -1,0 +1,118 @@
+"""The observed cells of an array, as a sequence that scikit-learn can split."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from skmultiway._data._labels import Labels
+from skmultiway._utils import Array, public
+
+
+@public("skmultiway")
+class Cells:
+    """The observed cells of an array, as a sequence in C order.
+
+    scikit-learn's tools only slice axis 0. Given ``Cells``, they slice cells, and each subset
+    stands for the same array with the other cells missing. Make one with :func:`as_cells`.
+
+    Parameters
+    ----------
+    values : ndarray of shape (n_cells,)
+        The value of each cell.
+    positions : ndarray of shape (n_cells,)
+        The index of each cell in the flattened array.
+    array_shape : tuple of int
+        The shape of the array.
+    mode_names : tuple of str, optional
+        The name of each mode.
+    labels : tuple of ndarray, optional
+        The labels of the levels of each mode.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skmultiway import as_cells
+    >>> cells = as_cells(np.arange(8).reshape(2, 2, 2))
+    >>> cells[[0, 3]].to_array()[0]
+    array([[ 0., nan],
+           [nan,  3.]])
+    """
+
+    ndim = 1
+
+    def __init__(
+        self,
+        values: Array,
+        positions: Array,
+        array_shape: tuple[int, ...],
+        mode_names: tuple[str, ...] | None = None,
+        labels: tuple[Array | None, ...] | None = None,
+    ) -> None:
+        if np.ndim(values) != 1 or np.shape(values) != np.shape(positions):
+            raise ValueError(
+                "Cells takes one value for each position. To get the cells of an array, "
+                "call as_cells(X)."
+            )
+        self.values = np.asarray(values)
+        self.positions = np.asarray(positions)
+        self.array_shape = tuple(array_shape)
+        self.mode_names = mode_names
+        self.labels = labels
+
+    @property
+    def shape(self) -> tuple[int]:
+        """``(n_cells,)``."""
+        return (len(self),)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """The type of the values."""
+        return self.values.dtype
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the values and their positions take."""
+        return self.values.nbytes + self.positions.nbytes
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, key: Any) -> Cells:
+        return Cells(
+            np.atleast_1d(self.values[key]),
+            np.atleast_1d(self.positions[key]),
+            self.array_shape,
+            self.mode_names,
+            self.labels,
+        )
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.values, dtype=dtype)
+
+    def __repr__(self) -> str:
+        return f"<Cells: {len(self)} of an array of shape {self.array_shape}>"
+
+    def levels(self, mode: int) -> Array:
+        """Return each cell's level in ``mode``."""
+        mode = range(len(self.array_shape))[mode]
+        stride = int(np.prod(self.array_shape[mode + 1 :]))
+        return self.positions.astype(np.intp) // stride % self.array_shape[mode]
+
+    def to_array(self) -> Array:
+        """Return the array, with NaN in every cell that is not in this sequence."""
+        array = np.full(self.array_shape, np.nan, dtype=np.result_type(self.dtype, np.float32))
+        array.reshape(-1)[self.positions] = self.values
+        return array
+
+
+def cells_of(array: Array, labels: Labels, positions: Array | None = None) -> Cells:
+    """Collect the cells of ``array`` that are not NaN, of all or of those at ``positions``."""
+    flat = array.reshape(-1)
+    if positions is None:
+        positions = np.flatnonzero(~np.isnan(flat))
+    else:
+        positions = positions[~np.isnan(flat[positions])]
+    compact = positions.astype(np.int32 if flat.size < 2**31 else np.int64)
+    return Cells(flat[positions], compact, array.shape, *labels)

@@ -1,0 +1,114 @@
+"""What every estimator and preprocessor remembers about its input, and how it is stored."""
+
+import math
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from skmultiway._data._check import Multiway, check_multiway
+from skmultiway._data._labels import Labels
+from skmultiway._utils import Array
+
+FORMAT_VERSION = 1
+
+
+class MultiwayEstimator(BaseEstimator):
+    """Reads input for ``fit`` and for later calls, and versions the pickle."""
+
+    sample_shape: tuple[int, ...] | None
+    shape_: tuple[int, ...]
+    n_features_in_: int
+    mode_names_: tuple[str, ...] | None
+    labels_: tuple[Array | None, ...] | None
+    _flattened: bool
+
+    @property
+    def _labels(self) -> Labels:
+        return Labels(self.mode_names_, self.labels_)
+
+    def _read(self, X: Any) -> Multiway:
+        """Check the input of ``fit``."""
+        return check_multiway(X, self.sample_shape)
+
+    def _store(self, data: Multiway, **fitted: Any) -> None:
+        """Replace the whole fitted state at once, as the last step of ``fit``.
+
+        A fit that fails before this call leaves the estimator as it was.
+        """
+        fitted.update(
+            shape_=data.shape,
+            n_features_in_=math.prod(data.shape[1:]),
+            mode_names_=data.labels.mode_names,
+            labels_=data.labels.levels,
+            _flattened=data.flattened,
+        )
+        columns = getattr(data.source, "columns", None)
+        if columns is not None and all(isinstance(name, str) for name in columns):
+            fitted["feature_names_in_"] = np.asarray(columns, dtype=object)
+        for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
+            delattr(self, name)
+        vars(self).update(fitted)
+
+    def _read_new(self, X: Any) -> Multiway:
+        """Check samples against the shape and labels of those in the fit."""
+        check_is_fitted(self)
+        data = check_multiway(X)
+        fitted = self.shape_[1:]
+        if data.ndim == 2 and data.cells is None and (self._flattened or len(fitted) == 1):
+            try:
+                validate_data(self, X, reset=False, skip_check_array=True)
+            except ValueError as error:
+                raise ValueError(f"{error} {self._both_shapes(data)}") from None
+        if self.sample_shape is not None and data.shape[1:] == (self.n_features_in_,):
+            data = check_multiway(X, fitted)
+        if data.shape[1:] != fitted:
+            if data.shape == fitted:
+                remedy = "For a single sample, pass X[None]."
+            elif sorted(data.shape[1:]) == sorted(fitted):
+                remedy = "Two modes seem to be swapped: transpose X."
+            else:
+                remedy = "New samples need the same levels; use NaN for cells not measured."
+            raise ValueError(f"{self._both_shapes(data)} {remedy}")
+        self._labels.check_same(data.labels)
+        return data
+
+    def _read_training(self, X: Any) -> Multiway:
+        """Check that ``X`` has the very shape and labels of the array that was fitted."""
+        data = self._read_new(X)
+        if data.shape != self.shape_:
+            raise ValueError(
+                f"X has shape {data.shape}, but {type(self).__name__} was fitted to shape "
+                f"{self.shape_}. Pass the array that the model was fitted to."
+            )
+        self._labels.check_same(data.labels, first_mode=0)
+        return data
+
+    def _both_shapes(self, data: Multiway) -> str:
+        return (
+            f"X has shape {data.shape}, so samples of shape {data.shape[1:]}, but "
+            f"{type(self).__name__} was fitted to shape {self.shape_}, so samples of shape "
+            f"{self.shape_[1:]}."
+        )
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.input_tags.three_d_array = True
+        if tags.transformer_tags is not None:
+            tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_format_version": FORMAT_VERSION}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        version = state.pop("_format_version", FORMAT_VERSION)
+        if version > FORMAT_VERSION:
+            raise ValueError(
+                f"This {type(self).__name__} was stored in format {version}, and this skmultiway "
+                f"reads formats up to {FORMAT_VERSION}. Upgrade skmultiway to open it."
+            )
+        super().__setstate__(state)
