@@ -1,0 +1,66 @@
+"""Products of factor matrices that involve no data."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from skmultiway._utils import Array
+
+
+def khatri_rao(rows: Sequence[Array]) -> Array:
+    """Return the flattened outer products of matching rows: ``(..., R, n)`` each, in C order."""
+    product = rows[0]
+    for row in rows[1:]:
+        product = (product[..., :, None] * row[..., None, :]).reshape(*row.shape[:-1], -1)
+    return product
+
+
+@cache
+def pair_indices(n: int) -> tuple[Array, Array, Array]:
+    """Return both members of each pair ``r <= s``, and the ``(n, n)`` table of pair numbers."""
+    first, second = np.triu_indices(n)
+    table = np.empty((n, n), dtype=np.intp)
+    table[first, second] = table[second, first] = np.arange(len(first))
+    return first, second, table
+
+
+def pair_products(rows: Array) -> Array:
+    """Multiply each pair of rows ``r <= s``: from ``(..., R, n)`` to ``(..., R(R+1)/2, n)``."""
+    first, second, _ = pair_indices(rows.shape[-2])
+    return rows.take(first, axis=-2) * rows.take(second, axis=-2)
+
+
+def parafac_array(factors: Sequence[Array]) -> Array:
+    """Return the array of a PARAFAC model, from ``(levels, components)`` factors."""
+    flat = factors[0] @ khatri_rao([factor.T for factor in factors[1:]])
+    return flat.reshape([len(factor) for factor in factors])
+
+
+def mode_product(array: Array, matrix: Array, mode: int) -> Array:
+    """Replace ``mode`` of a C-ordered array by the rows of ``matrix``, without unfolding it."""
+    before, after = array.shape[:mode], array.shape[mode + 1 :]
+    if not after:
+        product = array.reshape(-1, array.shape[mode]) @ matrix.T
+    else:
+        product = matrix @ array.reshape(int(np.prod(before)), array.shape[mode], -1)
+    return product.reshape(*before, len(matrix), *after)
+
+
+def unit_columns(factor: Array) -> tuple[Array, Array]:
+    """Return the columns at unit length, and their lengths. NaN counts as 0; zeros stay zeros."""
+    filled = np.where(np.isnan(factor), 0.0, factor).astype(np.float64, copy=False)
+    largest = np.abs(filled).max(axis=0)
+    largest[largest == 0] = 1.0
+    lengths = largest * np.linalg.norm(filled / largest, axis=0)  # no overflow in any units
+    return factor / np.where(lengths > 0, lengths, 1.0), lengths
+
+
+def triple_cosines(factors: Sequence[Array]) -> Array:
+    """Return the cosines between components: the product of those in each mode."""
+    cosines = np.ones((factors[0].shape[1],) * 2)
+    for factor in factors:
+        unit = unit_columns(factor)[0]
+        unit[np.isnan(unit)] = 0.0
+        cosines *= unit.T @ unit
+    return cosines

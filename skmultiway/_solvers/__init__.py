@@ -1,0 +1,1 @@
+"""Iterations and direct methods: arrays in, arrays out."""

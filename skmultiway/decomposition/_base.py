@@ -1,0 +1,249 @@
+"""What all decompositions share: scores of new samples, reconstruction and prediction error."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import check_array
+from sklearn.utils.validation import check_is_fitted
+
+from skmultiway._algebra import Observed, regress, regression_press
+from skmultiway._data import Multiway, MultiwayEstimator
+from skmultiway._utils import Array, warn
+from skmultiway.exceptions import MissingDataWarning
+
+
+class BaseDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, MultiwayEstimator, ABC):
+    """A model in which each slab of each mode is a mixture of a few patterns.
+
+    A subclass's ``fit`` reads the input, calls a solver, warns, and stores the result last.
+    """
+
+    factors_: list[Any]
+    sse_: float
+    explained_variance_: float
+    explained_variance_ratio_: Array
+    n_iter_: int
+    converged_: bool
+    loss_curve_: Array
+    start_losses_: Array
+
+    @abstractmethod
+    def _patterns(self, mode: int) -> Array:
+        """Return the unit rows that a slab of ``mode`` is regressed on, in float64.
+
+        The shape is ``(n_patterns, cells of a slab)``, with NaN in the cells of unfitted levels.
+        """
+
+    @abstractmethod
+    def _fitted_array(self) -> Array:
+        """Return the N-way model of the training array, in float64."""
+
+    @abstractmethod
+    def _unfitted_levels(self, mode: int) -> Array:
+        """Return, for each level of ``mode``, whether its loadings are NaN."""
+
+    @abstractmethod
+    def _count_parameters(self, shape: tuple[int, ...]) -> int:
+        """Return the number of free parameters for an array of this shape; needs no fit."""
+
+    @property
+    @abstractmethod
+    def _n_features_out(self) -> int:
+        """The number of scores of a sample; ``AttributeError`` before the fit."""
+
+    @property
+    @abstractmethod
+    def _dtype(self) -> np.dtype[Any]:
+        """The type of the fitted arrays."""
+
+    def _is_nonnegative(self, mode: int) -> bool:
+        """Tell whether the loadings of a new level of ``mode`` must be non-negative."""
+        return False
+
+    @property
+    def components_(self) -> Array:
+        """The patterns that a sample is a mixture of: unit rows, ``(n_scores, J * K * ...)``."""
+        check_is_fitted(self)
+        return self._patterns(0).astype(self._dtype, copy=False)
+
+    def transform(self, X: Any) -> Array:
+        """Return each sample's least-squares coefficients on ``components_``.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, J, K, ...)
+            Samples; only their observed cells are used.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_scores)
+            The scores, non-negative if the sample mode is. A sample with fewer observed cells
+            than scores gets NaN, with a warning.
+        """
+        data = self._read_new(X)
+        scores = self._regress(data.observed())
+        undetermined = np.flatnonzero(np.isnan(scores[:, 0]))
+        if len(undetermined) and data.cells is None:
+            warn(
+                f"Samples {data.labels.name_levels(0, undetermined)} have fewer observed cells "
+                f"than the {scores.shape[1]} scores to estimate, so their scores are NaN. "
+                "Leave them out, or use fewer components.",
+                MissingDataWarning,
+            )
+        return as_result(scores, data)
+
+    def _regress(self, observed: Observed) -> Array:
+        return regress(observed, self._patterns(0), self._is_nonnegative(0))
+
+    def inverse_transform(self, X: Any) -> Array:
+        """Return the samples that have these scores: ``X @ components_``.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_scores)
+            Scores, as from :meth:`transform`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, J, K, ...)
+            Flattened if the input of ``fit`` was.
+        """
+        check_is_fitted(self)
+        scores = check_array(X, dtype=[np.float64, np.float32], ensure_all_finite="allow-nan")
+        if scores.shape[1] != self._n_features_out:
+            raise ValueError(
+                f"X has {scores.shape[1]} scores per sample, but this {type(self).__name__} has "
+                f"{self._n_features_out}. Pass the output of transform."
+            )
+        return self._like_input(scores @ self._patterns(0)).astype(scores.dtype, copy=False)
+
+    def reconstruct(self) -> Array:
+        """Return the model of the training array, with its missing cells filled in.
+
+        Returns
+        -------
+        ndarray
+            Shaped like the input of ``fit``. Only a level with NaN loadings is NaN.
+        """
+        check_is_fitted(self)
+        return self._like_input(self._fitted_array()).astype(self._dtype, copy=False)
+
+    def _like_input(self, samples: Array) -> Array:
+        return samples.reshape(len(samples), *((-1,) if self._flattened else self.shape_[1:]))
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Return ``1 - PRESS / sum(X**2)``, which surplus components do not raise.
+
+        An array is taken as new samples, and each cell is predicted from the other cells of its
+        sample. ``Cells`` are predicted from the fitted factors; those of a level that the fit never
+        saw are predicted from the other cells of their slab. A cell that neither rule can predict
+        is predicted as 0.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, J, K, ...) or Cells
+            What to predict.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        float
+            At most 1; higher is better.
+        """
+        data = self._read_new(X)
+        if data.cells is not None:
+            data = self._read_training(X)
+        observed = data.observed()
+        _check_something_to_explain(observed)
+        if data.cells is None:
+            press = regression_press(observed, self._patterns(0), self._is_nonnegative(0))
+        else:
+            press = self._cell_press(np.asarray(data.values, np.float64), observed.scale)
+        return 1.0 - press / observed.sum_of_squares
+
+    def _cell_press(self, cells: Array, scale: float) -> float:
+        """Return the squared error over the cells that are not NaN, in units of ``scale``."""
+        errors = (cells - np.nan_to_num(self._fitted_array())) / scale
+        unfitted = [self._unfitted_levels(mode) for mode in range(cells.ndim)]
+        press = 0.0
+        for mode, levels in enumerate(unfitted):
+            slabs = np.moveaxis(errors, mode, 0)
+            if np.isnan(slabs[levels]).all():
+                continue
+            patterns = self._patterns(mode)
+            # Cells that lie in unfitted levels of two modes stay in `errors`, predicted as 0.
+            known = ~np.isnan(patterns[0]).reshape(slabs.shape[1:])
+            new = Observed.from_array(np.where(known, slabs[levels], np.nan))
+            press += regression_press(new, patterns, self._is_nonnegative(mode)) * new.scale**2
+            slabs[levels] = np.where(known, np.nan, slabs[levels])
+        return press + float(np.nansum(errors**2))
+
+    def _observe(self, data: Multiway, cell_weight: Any = None) -> Observed:
+        """Measure the input of ``fit``, and refuse one with nothing to fit."""
+        observed = data.observed(cell_weight)
+        _check_something_to_explain(observed)
+        return observed
+
+    def _warn_unfitted(self, data: Multiway, unfitted: list[Array]) -> None:
+        """Name the levels that get NaN loadings; a ``Cells`` subset is expected to have some."""
+        for mode, levels in enumerate(unfitted):
+            if levels.any() and data.cells is None:
+                warn(
+                    f"Levels {data.labels.name_levels(mode, np.flatnonzero(levels))} of "
+                    f"{data.labels.name_mode(mode)} have no observed cell, or too few for the "
+                    "number of components, so their loadings are NaN. The other levels are "
+                    "fitted as usual.",
+                    MissingDataWarning,
+                )
+
+    def _warn_not_converged(self, max_iter: int) -> None:
+        warn(
+            f"{type(self).__name__} stopped at max_iter={max_iter} before it converged. "
+            "Raise max_iter or tol, or use fewer components.",
+            ConvergenceWarning,
+        )
+
+
+def fit_statistics(
+    observed: Observed, losses: Any, start_losses: Any, n_iter: int, converged: bool
+) -> dict[str, Any]:
+    """Return the fitted attributes that describe a run, from losses in the blocks' units."""
+    with np.errstate(over="ignore"):  # beyond float64, a sum of squares is inf; the ratio is right
+        curve, starts = (
+            np.asarray(x, np.float64) * observed.scale * observed.scale
+            for x in (losses, start_losses)
+        )
+    return {
+        "sse_": float(curve[-1]),
+        "explained_variance_": float(1 - losses[-1] / observed.sum_of_squares),
+        "n_iter_": int(n_iter),
+        "converged_": bool(converged),
+        "loss_curve_": curve,
+        "start_losses_": starts,
+    }
+
+
+def as_result(array: Array, data: Multiway) -> Array:
+    """Cast a float64 result to the input's type; refuse to overflow."""
+    with np.errstate(over="ignore"):
+        result = np.ascontiguousarray(array, dtype=data.dtype)
+    if np.isinf(result).any():
+        raise ValueError(f"The result is too large for {result.dtype}. Divide X by a constant.")
+    return result
+
+
+def _check_something_to_explain(observed: Observed) -> None:
+    if observed.sum_of_squares > 0:
+        return
+    if not observed.level_counts[0].any():
+        raise ValueError(
+            "X has no observed cell: all cells are missing (NaN, masked, or of weight 0). "
+            "Check how X was read and masked."
+        )
+    raise ValueError(
+        "X is all zeros, so there is nothing to explain. Check how X was read and centred."
+    )
