@@ -1,0 +1,110 @@
+"""Sweeps until the loss settles, accelerated so that it still never rises."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from skmultiway._algebra import damped
+from skmultiway._utils import Array
+
+Sizes: TypeAlias = Sequence[int | None]  # of each mode; None if it is not reduced
+
+NEARLY_EXACT = 1e-6  # below this share of the sum of squares, a loss must come from residuals
+_EXACT = 1e-24
+_MEMORY = 6
+
+
+class Model(NamedTuple):
+    core: Array
+    factors: list[Array | None]
+    loss: float = np.inf
+
+
+class Run(NamedTuple):
+    model: Model
+    losses: list[float]  # after each sweep
+    converged: bool
+
+
+@dataclass(frozen=True)
+class Stop:
+    max_iter: int
+    tol: float
+    sum_of_squares: float
+    costly: bool = False  # whether a sweep is too dear to be spent on confirming a clear trend
+    crawl: float = 0.0  # stop also if ten sweeps lower the loss by less than this share
+
+    def reached(self, losses: list[float]) -> bool:
+        loss = losses[-1]
+        if loss <= _EXACT * self.sum_of_squares:
+            return True
+        if len(losses) < 3:
+            return False
+        before, gain, small = losses[-3] - losses[-2], losses[-2] - loss, self.tol * loss
+        if self.costly and gain <= 30 * small and gain <= 0.01 * before:
+            return True
+        if len(losses) > 10 and losses[-11] - loss <= self.crawl * loss:
+            return True
+        return max(gain, before) <= small
+
+
+def iterate(sweep: Callable[[Model], Model], model: Model, stop: Stop, mixed: Sequence[int]) -> Run:
+    """Repeat ``sweep`` from mixtures of its last few results (Anderson, 1965).
+
+    ``mixed`` lists the modes whose factors are mixed, and -1 for the core. A sweep from a mixture
+    that does not lower the loss is thrown away.
+    """
+    layout = _Layout(mixed, math.sqrt(stop.sum_of_squares))
+    losses = [model.loss]
+    results: list[Array] = []
+    moves: list[Array] = []
+    while len(losses) <= stop.max_iter:
+        new = None
+        if len(results) > 1:
+            point = _mix(results, moves)
+            new = sweep(layout.unpack(point, model))
+            if not new.loss < model.loss:
+                new, results, moves = None, [], []
+        if new is None:
+            point, new = layout.pack(model), sweep(model)
+        if not new.loss < model.loss:  # a plain sweep gains nothing only at the level of rounding
+            return Run(model, losses[1:] or losses, True)
+        model = new
+        losses.append(model.loss)
+        if stop.reached(losses):
+            return Run(model, losses[1:], True)
+        results = [*results[-_MEMORY:], layout.pack(model)]
+        moves = [*moves[-_MEMORY:], results[-1] - point]
+    return Run(model, losses[1:], False)
+
+
+def _mix(results: list[Array], moves: list[Array]) -> Array:
+    """Return the affine mixture of the results whose moves cancel best."""
+    changes = np.array(moves[:-1]) - moves[-1]
+    weights = np.linalg.solve(damped(changes @ changes.T), changes @ moves[-1])
+    return results[-1] - weights @ (np.array(results[:-1]) - results[-1])
+
+
+class _Layout(NamedTuple):
+    """Lays the mixed parts of a model out as one vector."""
+
+    mixed: Sequence[int]
+    unit: float  # of the core, so that its entries weigh like loadings
+
+    def pack(self, model: Model) -> Array:
+        parts = [model.core / self.unit if p < 0 else model.factors[p] for p in self.mixed]
+        return np.concatenate([np.zeros(0), *(np.ravel(np.asarray(part)) for part in parts)])
+
+    def unpack(self, point: Array, like: Model) -> Model:
+        core, factors = like.core, list(like.factors)
+        for part in self.mixed:
+            old = np.asarray(core if part < 0 else factors[part])
+            new, point = point[: old.size].reshape(old.shape), point[old.size :]
+            if part < 0:
+                core = new * self.unit
+            else:
+                factors[part] = new
+        return Model(core, factors)
