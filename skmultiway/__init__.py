@@ -1,7 +1,55 @@
 """Multiway analysis as scikit-learn estimators."""
 
+from importlib import import_module
+from types import ModuleType
+
 from skmultiway._data import Cells, as_cells
+from skmultiway.decomposition import (
+    PARAFAC,
+    DTLDInitializer,
+    FixedColumns,
+    LinearBasis,
+    TiedTo,
+    Tucker1,
+    Tucker2,
+    Tucker3,
+    admissible_sizes,
+)
 
 __version__ = "0.1.0"
 
-__all__ = ["Cells", "as_cells"]
+__all__ = [
+    "PARAFAC",
+    "Cells",
+    "DTLDInitializer",
+    "FixedColumns",
+    "LinearBasis",
+    "TiedTo",
+    "Tucker1",
+    "Tucker2",
+    "Tucker3",
+    "admissible_sizes",
+    "as_cells",
+]
+
+_SUBPACKAGES = (
+    "datasets",
+    "inspection",
+    "io",
+    "metrics",
+    "model_selection",
+    "plot",
+    "preprocessing",
+    "rotation",
+)
+
+
+def __getattr__(name: str) -> ModuleType:
+    """Import a subpackage on first use, so that ``skmultiway.metrics`` needs no import line."""
+    if name in _SUBPACKAGES:
+        return import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_SUBPACKAGES})

@@ -1,6 +1,24 @@
 """Contractions, Gram matrices and derivatives. Every pass over the data goes through here."""
 
 from skmultiway._algebra._block import Block
+from skmultiway._algebra._compression import (
+    Compressed,
+    compress,
+    filled,
+    leading_directions,
+    of_block,
+    probe,
+    subsample,
+    symmetrized,
+    unfold,
+)
+from skmultiway._algebra._equations import (
+    BlockEquations,
+    Equations,
+    observed_squares,
+    residual_losses,
+)
+from skmultiway._algebra._gauss_newton import CompleteGaussNewton, GaussNewton, cross_block
 from skmultiway._algebra._nnls import (
     damped,
     gram_times,
@@ -24,21 +42,37 @@ from skmultiway._algebra._sources import Scan, is_dask_array
 __all__ = [
     "INFINITE_CELLS",
     "Block",
+    "BlockEquations",
+    "CompleteGaussNewton",
+    "Compressed",
+    "Equations",
+    "GaussNewton",
     "Observed",
     "Scan",
+    "compress",
+    "cross_block",
     "damped",
+    "filled",
     "gram_times",
     "is_dask_array",
     "khatri_rao",
+    "leading_directions",
     "mode_product",
+    "observed_squares",
+    "of_block",
     "pair_indices",
     "pair_products",
     "parafac_array",
+    "probe",
     "regress",
     "regression_press",
+    "residual_losses",
     "restricted",
     "solve_free",
     "solve_nonnegative",
+    "subsample",
+    "symmetrized",
     "triple_cosines",
+    "unfold",
     "unit_columns",
 ]

@@ -85,14 +85,14 @@ class Block:
         """Add up the last axis, one entry per sample, over the samples that share each mask."""
         if self.masks is None or len(self.masks) == 1:
             return per_sample.sum(axis=-1, keepdims=True)
-        if len(self.masks) == len(self):
+        if len(self.masks) == per_sample.shape[-1]:
             return per_sample
-        flat = per_sample.reshape(-1, len(self))
+        flat = per_sample.reshape(-1, per_sample.shape[-1])
         return (self._membership @ flat.T).T.reshape(*per_sample.shape[:-1], -1)
 
     @cached_property
     def _membership(self) -> Array:
-        n = len(self)
+        n = len(self.sample_masks)
         matrix = sparse.csr_array((np.ones(n), (self.mask_of, np.arange(n))))
         return matrix.toarray() if matrix.shape[0] * n <= 2**14 else matrix
 

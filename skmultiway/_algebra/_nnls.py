@@ -1,10 +1,11 @@
 """Many small least-squares problems at once, from their normal equations.
 
 ``gram`` is ``(..., R, R)`` if all problems share it and ``(..., n, R, R)`` if not. Right-hand
-sides and solutions are ``(..., R, n)``.
+sides and solutions are ``(..., R, n)``, with at most one leading axis.
 """
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from skmultiway._utils import Array
 DAMPING = 1e-11
 _TINY = 1e-200
 _FULL_EXCHANGES = 3
+_FEW_UNKNOWNS = 200
+_CACHED_NUMBERS = 2**15
 
 
 @cache
@@ -40,8 +43,10 @@ def solve_free(gram: Array, rhs: Array, current: Array) -> Array:
     descent = rhs - gram_times(gram, current)
     if gram.ndim == rhs.ndim:
         return current + np.linalg.inv(damped(gram)) @ descent
-    step = np.linalg.solve(damped(gram), descent.swapaxes(-1, -2)[..., None])
-    return current + step[..., 0].swapaxes(-1, -2)
+    if rhs.size <= _FEW_UNKNOWNS:
+        step = np.linalg.solve(damped(gram), descent.swapaxes(-1, -2)[..., None])
+        return current + step[..., 0].swapaxes(-1, -2)
+    return current + _unstack(_eliminate(_stack(gram, descent)), rhs.shape)
 
 
 def solve_nonnegative(gram: Array, rhs: Array, current: Array) -> Array:
@@ -49,41 +54,81 @@ def solve_nonnegative(gram: Array, rhs: Array, current: Array) -> Array:
 
     The positive entries of ``current`` are the first guess of each problem's free set.
     """
-    n_columns = rhs.shape[-2]
-    regular = damped(gram)
-    diagonal = np.diagonal(gram, axis1=-2, axis2=-1)
-    diagonal = diagonal[..., None] if gram.ndim == rhs.ndim else diagonal.swapaxes(-1, -2)
-    current = np.maximum(current, 0.0)
-    targets = (rhs + (DAMPING * diagonal + _TINY) * current).swapaxes(-1, -2)
-    shape = targets.shape
-    targets = targets.reshape(-1, n_columns)
-    per_gram = rhs.shape[-1] if gram.ndim == rhs.ndim else 1
-    regular = regular.reshape(-1, n_columns, n_columns)
-
-    free = (current > 0).swapaxes(-1, -2).reshape(-1, n_columns)
-    solution = np.empty_like(targets)
-    open_rows = np.arange(len(targets))
-    fewest = np.full(len(targets), n_columns + 1)
-    chances = np.full(len(targets), _FULL_EXCHANGES)
-    for _ in range(20 * n_columns + 20):
-        grams = regular[open_rows // per_gram]
-        x = np.linalg.solve(restricted(grams, free), (targets * free)[..., None])[..., 0]
-        solution[open_rows] = x
-        pull = targets - np.einsum("nrs,ns->nr", grams, x)
-        # A pull at the level of rounding would make the pivoting cycle.
-        wrong = np.where(free, x < 0, pull > 1e-12 * np.abs(targets))
-        n_wrong = wrong.sum(axis=1)
-        keep = np.flatnonzero(n_wrong)
+    size = rhs.shape[-2]
+    systems = _stack(gram, rhs)
+    guess = np.maximum(current.swapaxes(0, -2).reshape(size, -1), 0.0)
+    systems[:, size] += DAMPING * _diagonal(systems) * guess
+    # A pull at the level of rounding would make the pivoting cycle.
+    slack = 1e-13 * np.abs(systems[:, size])
+    free = guess > 0
+    solution = guess
+    problems: Any = slice(None)
+    fewest: Any = size + 1
+    chances: Any = _FULL_EXCHANGES
+    for attempt in range(20 * size + 20):
+        result = _eliminate(systems.copy(), free)
+        solution[:, problems] = np.maximum(result, 0.0) * free
+        wrong = np.where(free, result < 0, result > slack)
+        keep = wrong.any(axis=0).nonzero()[0]
         if not len(keep):
             break
-        open_rows, targets, free = open_rows[keep], targets[keep], free[keep]
-        wrong, n_wrong, fewest = wrong[keep], n_wrong[keep], fewest[keep]
-        chances = np.where(n_wrong < fewest, _FULL_EXCHANGES, chances[keep] - 1)
-        fewest = np.minimum(fewest, n_wrong)
-        if chances.min() < 0:  # exchanging the last wrong entry alone is sure to end
-            wrong &= (chances >= 0)[:, None] | (wrong.cumsum(axis=1) == n_wrong[:, None])
-        free = free ^ wrong
-    return np.ascontiguousarray(np.maximum(solution, 0.0).reshape(shape).swapaxes(-1, -2))
+        problems = problems[keep] if attempt else keep
+        systems, slack = systems.take(keep, axis=-1), slack.take(keep, axis=-1)
+        free, wrong = free.take(keep, axis=-1), wrong.take(keep, axis=-1)
+        if attempt >= _FULL_EXCHANGES:  # few get here: exchanging one entry is sure to end
+            if attempt > _FULL_EXCHANGES:
+                fewest, chances = fewest[keep], chances[keep]
+            n_wrong = wrong.sum(axis=0)
+            chances = np.where(n_wrong < fewest, _FULL_EXCHANGES, chances - 1)
+            fewest = np.minimum(fewest, n_wrong)
+            wrong &= (chances >= 0) | (wrong.cumsum(axis=0) == n_wrong)
+        free ^= wrong
+    return _unstack(solution, rhs.shape)
+
+
+def _stack(gram: Array, rhs: Array) -> Array:
+    """Return the damped systems ``[gram | rhs]`` with the problems last: ``(R, R + 1, n_all)``."""
+    size = rhs.shape[-2]
+    columns = rhs.swapaxes(0, -2)
+    systems = np.empty((size, size + 1, *columns.shape[1:]))
+    if gram.ndim == rhs.ndim:
+        gram = gram[..., None, :, :]
+    systems[:, :size] = gram.transpose(-2, -1, *range(gram.ndim - 2))
+    systems[:, size] = columns
+    systems = systems.reshape(size, size + 1, -1)
+    diagonal = _diagonal(systems)
+    diagonal *= 1 + DAMPING
+    diagonal += _TINY
+    return systems
+
+
+def _diagonal(systems: Array) -> Array:
+    size = len(systems)
+    return systems.reshape(size * (size + 1), -1)[:: size + 2]
+
+
+def _unstack(solutions: Array, shape: tuple[int, ...]) -> Array:
+    return solutions.reshape(shape[-2], *shape[:-2], shape[-1]).swapaxes(0, -2)
+
+
+def _eliminate(systems: Array, free: Array | None = None) -> Array:
+    """Do Gauss-Jordan elimination on the free pivots of all systems at once, in place.
+
+    A free entry of the result is the solution; any other is the pull on an entry held at 0.
+    For small matrices this is several times faster than one LAPACK call each.
+    """
+    size, _, n_systems = systems.shape
+    step = max(64, _CACHED_NUMBERS // size**2)
+    for start in range(0, n_systems, step):
+        part = systems[:, :, start : start + step]
+        for pivot in range(size):
+            weight = 1.0 if free is None else free[pivot, start : start + step]
+            rest = part[:, pivot + 1 :]
+            row = rest[pivot] * (weight / part[pivot, pivot])
+            rest -= part[:, pivot, None] * row
+            # Adding the row back instead would keep the rounding error of the line above.
+            np.copyto(rest[pivot], row, where=True if free is None else weight)
+    return systems[:, size]
 
 
 def restricted(grams: Array, free: Array) -> Array:

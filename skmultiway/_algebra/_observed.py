@@ -85,11 +85,17 @@ class Observed:
         return math.prod(self.shape)
 
     @cached_property
+    def cell_counts(self) -> tuple[Array, Array]:
+        """The number of observed cells of each sample, and at each position within a sample."""
+        (per_sample,), (per_cell,) = self.scan(_count_cells)
+        return per_sample, per_cell
+
+    @cached_property
     def level_counts(self) -> list[Array]:
         """For each mode, the number of observed cells of each level."""
         if self.complete:
             return [np.full(n, self.size // n) for n in self.shape]
-        (per_sample,), (per_cell,) = self.scan(_count_cells)
+        per_sample, per_cell = self.cell_counts
         axes = range(per_cell.ndim)
         others = (tuple(axis for axis in axes if axis != mode) for mode in axes)
         return [per_sample, *(per_cell.sum(axis=axis) for axis in others)]

@@ -1,5 +1,7 @@
 """Regression of each sample on a set of patterns, over the cells that it has."""
 
+from typing import Any
+
 import numpy as np
 
 from skmultiway._algebra._block import Block
@@ -30,7 +32,7 @@ def regression_press(data: Observed, patterns: Array, nonnegative: bool = False)
 
 
 def _usable(patterns: Array) -> tuple[Array, Array]:
-    known = ~np.isnan(patterns).any(axis=0)
+    known: Any = ~np.isnan(patterns).any(axis=0)
     return np.where(known, patterns, 0.0).astype(np.float64, copy=False), known
 
 

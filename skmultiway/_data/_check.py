@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 import sys
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from sklearn.utils import check_array
 
-from skmultiway._algebra import INFINITE_CELLS, Observed, is_dask_array
+from skmultiway._algebra import INFINITE_CELLS, Block, Observed, is_dask_array
 from skmultiway._data._cells import Cells, cells_of
 from skmultiway._data._labels import Labels
 from skmultiway._utils import Array, is_integer, public
@@ -45,13 +45,25 @@ class Multiway:
     def cells(self) -> Cells | None:
         return self.source if isinstance(self.source, Cells) else None
 
-    def to_array(self, needed_by: str) -> Array:
-        """Return a read-only N-way float array, for work that cannot stream."""
+    def check_in_memory(self, needed_by: str) -> None:
+        """Refuse to load a Dask array for work that cannot stream."""
         if is_dask_array(self.values):
             raise ValueError(
                 f"{needed_by} needs the whole array in memory, so it does not take a Dask array. "
                 "Pass X.compute() if that fits, or a subset of the samples."
             )
+
+    def in_memory(self, observed: Observed, needed_by: str) -> Observed:
+        """Return this input's ``observed`` with all its samples in one block."""
+        if observed.block is not None:
+            return observed
+        self.check_in_memory(needed_by)
+        block = Block.prepare(self.values, observed.raw_weights, observed.scale, observed.complete)
+        return replace(observed, block=block)
+
+    def to_array(self, needed_by: str) -> Array:
+        """Return a read-only N-way float array, for work that cannot stream."""
+        self.check_in_memory(needed_by)
         array = np.asarray(self.values, dtype=self.dtype).view()
         if np.isinf(array).any():
             raise ValueError(INFINITE_CELLS)
@@ -84,9 +96,7 @@ class Multiway:
             cell_weight = _align(cell_weight, self.source)
         weights = np.ma.filled(np.ma.asarray(cell_weight, dtype=np.float64), 0.0)
         if not np.isfinite(weights).all() or (weights < 0).any():
-            raise ValueError(
-                "cell_weight must be finite and non-negative. Give a cell the weight 0 to ignore it."
-            )
+            raise ValueError("cell_weight must be finite and non-negative. Use 0 to ignore a cell.")
         if self.cells is not None and weights.shape == self.cells.shape:
             per_cell, weights = weights, np.zeros(self.shape)
             weights.reshape(-1)[self.cells.positions] = per_cell

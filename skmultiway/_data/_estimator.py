@@ -49,7 +49,7 @@ class MultiwayEstimator(BaseEstimator):
             fitted["feature_names_in_"] = np.asarray(columns, dtype=object)
         for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
             delattr(self, name)
-        vars(self).update(fitted)
+        self.__dict__.update(fitted)
 
     def _read_new(self, X: Any) -> Multiway:
         """Check samples against the shape and labels of those in the fit."""

@@ -1,1 +1,18 @@
-"""The estimators."""
+"""The estimators. All of them can also be imported from ``skmultiway`` itself."""
+
+from skmultiway.decomposition._constraints import FixedColumns, LinearBasis, TiedTo
+from skmultiway.decomposition._dtld import DTLDInitializer
+from skmultiway.decomposition._parafac import PARAFAC
+from skmultiway.decomposition._tucker import Tucker1, Tucker2, Tucker3, admissible_sizes
+
+__all__ = [
+    "PARAFAC",
+    "DTLDInitializer",
+    "FixedColumns",
+    "LinearBasis",
+    "TiedTo",
+    "Tucker1",
+    "Tucker2",
+    "Tucker3",
+    "admissible_sizes",
+]

@@ -1,0 +1,73 @@
+"""Many starts at the price of a few: they run together, and the losers drop out early."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skmultiway._solvers.parafac._als import alternate
+from skmultiway._solvers.parafac._problem import Problem, Run
+from skmultiway._solvers.parafac._schedule import finish
+from skmultiway._utils import Array
+
+ROUNDS = [(20, 8), (15, 4), (15, 3)]
+_SAME = 0.9995  # the triple cosine above which two components are the same
+
+
+@dataclass
+class Entrant:
+    """A run, and the starts that have met in it."""
+
+    run: Run
+    starts: list[int]
+    finalist: bool = True
+
+
+def race(problem: Problem, points: Array, first: int, solver: str, max_iter: int) -> list[Entrant]:
+    """Run the starts numbered from ``first``; only the most promising run to the end."""
+    entrants = [Entrant(Run(point), [i]) for i, point in enumerate(points, first)]
+    spent = 0
+    for n_sweeps, n_kept in ROUNDS if len(points) > 1 else ():
+        running = [entrant for entrant in entrants if entrant.finalist]
+        alternate(problem, [entrant.run for entrant in running], min(n_sweeps, max_iter - spent))
+        spent = min(spent + n_sweeps, max_iter)
+        entrants = merged(problem, entrants)
+        for entrant in [entrant for entrant in entrants if entrant.finalist][n_kept:]:
+            entrant.finalist = False
+    for entrant in entrants:
+        if entrant.finalist:
+            finish(problem, entrant.run, solver, max_iter)
+    return entrants
+
+
+def merged(problem: Problem, entrants: list[Entrant]) -> list[Entrant]:
+    """Sort by loss, and let runs that have met go on as one.
+
+    Losses that differ by rounding alone count as equal, and the earlier start goes first; so the
+    units and the memory order of the array cannot change the winner.
+    """
+    if len(entrants) == 1:
+        return entrants
+    entrants = sorted(entrants, key=lambda entrant: entrant.run.loss)
+    if entrants[0].run.loss == np.inf:  # no run has been measured
+        return entrants
+    level, levels = -np.inf, []
+    for entrant in entrants:
+        if entrant.run.loss > level + 100 * problem.negligible(max(level, 0.0)):
+            level = entrant.run.loss
+        levels.append((level, entrant.starts[0]))
+    entrants = [entrants[i] for i in sorted(range(len(levels)), key=levels.__getitem__)]
+    n, points = len(entrants), np.concatenate([entrant.run.point for entrant in entrants])
+    cosines = problem.cosines(points, points).reshape(n, -1, n, len(points) // n)
+    covered = cosines.max(axis=3).min(axis=1) > _SAME
+    same = (covered & covered.T).tolist()
+    kept: dict[int, Entrant] = {}
+    for i, entrant in enumerate(entrants):
+        twin = next((j for j in kept if same[i][j]), None)
+        if twin is None:
+            kept[i] = entrant
+        else:
+            kept[twin].starts += entrant.starts
+            kept[twin].finalist |= entrant.finalist
+    return list(kept.values())

@@ -1,0 +1,50 @@
+"""Starting points."""
+
+import numpy as np
+
+from skmultiway._algebra import filled, leading_directions
+from skmultiway._solvers.parafac._direct import (
+    DirectMethod,
+    choose_pair,
+    direct_fit,
+    why_not_direct,
+)
+from skmultiway._solvers.parafac._stand_in import StandIn
+from skmultiway._utils import Array
+
+KIND = "uniform"
+
+
+def first_start(
+    stand_in: StandIn, init: str, n_components: int, rng: np.random.Generator
+) -> list[Array]:
+    """Return the start that ``init`` names, as ``(1, R, levels)`` factors of the stand-in."""
+    core = stand_in.core
+    assert core.block is not None
+    if init == "random" or not core.sum_of_squares > 0:
+        return random_starts(stand_in, 1, n_components, rng)
+    how = DirectMethod("auto", choose_pair(core.shape))
+    if init == "dtld" and why_not_direct(core.shape, n_components, how.pair) is None:
+        factors = direct_fit(core, n_components, how, detail=False).factors
+    else:
+        array = filled(core.block, None)
+        factors = [rng.standard_normal((n_components, length)) for length in core.shape]
+        for mode, factor in enumerate(factors):
+            directions = leading_directions(array, mode, n_components)
+            factor[: len(directions)] = directions
+    return stand_in.from_core([factor[None] for factor in factors])
+
+
+def random_starts(
+    stand_in: StandIn, n_starts: int, n_components: int, rng: np.random.Generator
+) -> list[Array]:
+    """Return ``(S, R, levels)`` random factors of the stand-in."""
+    conditions = stand_in.problem.conditions
+    factors = []
+    for mode, length in enumerate(stand_in.problem.shape):
+        size = (n_starts, n_components, length)
+        if conditions.per_mode[mode].signed:
+            factors.append(rng.standard_normal(size))
+        else:
+            factors.append(rng.uniform(size=size))
+    return factors
