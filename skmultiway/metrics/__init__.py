@@ -1,0 +1,6 @@
+"""Measures of fitted PARAFAC models: agreement, core consistency and uniqueness."""
+
+from skmultiway.metrics._core_consistency import core_consistency
+from skmultiway.metrics._match import ComponentMatch, factor_match_score, match_components
+
+__all__ = ["ComponentMatch", "core_consistency", "factor_match_score", "match_components"]

@@ -1,0 +1,89 @@
+"""Bro and Kiers's core consistency diagnostic."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from skmultiway._algebra import Observed
+from skmultiway._algebra.tucker import Projector
+from skmultiway._algebra.tucker_equations import Rereader
+from skmultiway._algebra.tucker_products import expand, squared_norm
+from skmultiway._utils import Array, format_bytes
+from skmultiway.metrics._factors import check_multilinear
+
+_MOST_NUMBERS = 2**26  # in the core, or in its normal equations
+
+
+def core_consistency(model: Any, X: Any, *, cell_weight: Any = None) -> float:
+    """Return the core consistency of a PARAFAC model, in percent (Bro and Kiers, 2003).
+
+    With the model's factors held fixed, a full Tucker core is fitted to the observed cells by
+    least squares. A PARAFAC model is a core with ones on its diagonal and zeros elsewhere; the
+    result is ``100 * (1 - d / n_components)``, where ``d`` is the sum of squares of the difference.
+
+    Parameters
+    ----------
+    model : fitted PARAFAC or DTLDInitializer
+        Its factors are used as they are, with the scale in mode 0. Constraints stay with the
+        factors: the core is always free.
+    X : array-like of shape (n_samples, J, K, ...) or Cells
+        The array that the model was fitted to; NaN or a mask marks a missing cell.
+    cell_weight : array-like, optional
+        The weights of the fit, if it had any.
+
+    Returns
+    -------
+    float
+        Near 100 if the components do not interact. With too many components it falls, often far
+        below 0. Too few components do not lower it, and for a bilinear model it says nothing.
+
+    Examples
+    --------
+    >>> from skmultiway import PARAFAC
+    >>> from skmultiway.datasets import make_parafac
+    >>> from skmultiway.metrics import core_consistency
+    >>> X, _ = make_parafac(n_components=3, missing=0.2)
+    >>> round(core_consistency(PARAFAC(3).fit(X), X))
+    100
+    """
+    check_multilinear(model, "model", "a fitted PARAFAC or DTLDInitializer")
+    if getattr(model, "_cell_weighted", False) and cell_weight is None:
+        raise ValueError("The model was fitted with cell_weight. Pass the same cell_weight here.")
+    observed = model._observe(model._read_training(X), cell_weight)
+    factors = [np.nan_to_num(factor.astype(np.float64)) for factor in model.factors_]
+    factors[0] /= observed.scale
+    n_components = factors[0].shape[1]
+    _check_size(n_components, observed)
+    precision = np.finfo(model.factors_[0].dtype).eps
+    bases, inverses = zip(*(_basis(factor, precision) for factor in factors), strict=True)
+    core = expand(_least_squares_core(observed, list(bases)), inverses)
+    core[(np.arange(n_components),) * core.ndim] -= 1.0
+    return 100 * (1 - squared_norm(core) / n_components)
+
+
+def _check_size(n_components: int, observed: Observed) -> None:
+    numbers = n_components**observed.ndim
+    if not observed.complete:
+        numbers = max(numbers, math.prod(min(n, n_components) for n in observed.shape) ** 2)
+    if numbers > _MOST_NUMBERS:
+        raise ValueError(
+            f"The core of {n_components} components in {observed.ndim} modes would take "
+            f"{format_bytes(8 * numbers)} to fit. Judge a model of this size by cross-validation."
+        )
+
+
+def _basis(factor: Array, precision: float) -> tuple[Array, Array]:
+    """Return an orthonormal basis, and the matrix that turns its coordinates into the factor's."""
+    left, sizes, right = np.linalg.svd(factor, full_matrices=False)
+    rank = max(1, np.count_nonzero(sizes > sizes[0] * precision * factor.shape[1]))
+    return left[:, :rank], right[:rank].T / np.where(sizes[:rank] > 0, sizes[:rank], np.inf)
+
+
+def _least_squares_core(observed: Observed, bases: list[Array]) -> Array:
+    if observed.complete:
+        return Projector.of(observed).project(bases)
+    (gram,), rhs = Rereader(observed).core_equations(bases)
+    core = linalg.lstsq(gram, rhs, cond=1e-13, lapack_driver="gelsy")[0]
+    return core.reshape([basis.shape[1] for basis in bases])

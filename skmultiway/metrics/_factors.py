@@ -1,0 +1,73 @@
+"""The factors of a PARAFAC model, from any of the forms that users hold."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from skmultiway._algebra import unit_columns
+from skmultiway._utils import Array
+from skmultiway.decomposition import PARAFAC, DTLDInitializer
+
+_FORMS = "a fitted PARAFAC or DTLDInitializer, a list of factors, or a (weights, factors) pair"
+
+
+def check_multilinear(model: Any, name: str, allowed: str) -> None:
+    """Refuse anything but a fitted sum of rank-one components."""
+    if isinstance(model, PARAFAC | DTLDInitializer):
+        check_is_fitted(model)
+        return
+    remedy = ""
+    if hasattr(model, "steps"):
+        remedy = " Pass the decomposition step, such as pipeline[-1], and preprocessed data if any."
+    elif hasattr(model, "best_estimator_"):
+        remedy = " Pass its best_estimator_."
+    elif hasattr(model, "core_"):
+        remedy = " The components of a Tucker model can be rotated, so they have no identity."
+    raise ValueError(f"{name} must be {allowed}; got a {type(model).__name__}.{remedy}")
+
+
+def read_factors(model: Any, name: str) -> list[Array]:
+    """Return one ``(levels, components)`` float64 factor per mode; NaN marks an unknown level."""
+    if isinstance(model, BaseEstimator | str) or not isinstance(model, Iterable):
+        check_multilinear(model, name, _FORMS)
+        return [factor.astype(np.float64) for factor in model.factors_]  # type: ignore[union-attr]
+    if isinstance(model, np.ndarray) and model.dtype != object:
+        raise ValueError(f"{name} must be {_FORMS}; got one array. For one factor, pass [factor].")
+    parts, weights = list(model), None
+    if len(parts) == 2 and _is_factor_list(parts[1]):
+        weights, parts = parts[0], list(parts[1])
+    factors = [np.ma.filled(np.ma.asarray(part, dtype=np.float64), np.nan) for part in parts]
+    shapes = [factor.shape for factor in factors]
+    if any(len(shape) != 2 or 0 in shape for shape in shapes) or len({s[1] for s in shapes}) != 1:
+        raise ValueError(
+            f"{name} must have one factor of shape (levels, components) per mode, all with the "
+            f"same number of components; got the shapes {shapes}."
+        )
+    if weights is not None:
+        weights = np.asarray(weights, dtype=np.float64)
+        if weights.shape != shapes[0][1:]:
+            raise ValueError(
+                f"The weights of {name} must be None or one number per component, of shape "
+                f"{shapes[0][1:]}; got the shape {weights.shape}."
+            )
+        factors[0] = factors[0] * weights
+    if any(np.isinf(factor).any() for factor in factors):
+        raise ValueError(f"{name} contains infinity. Pass finite factors.")
+    return factors
+
+
+def _is_factor_list(part: Any) -> bool:
+    return isinstance(part, list | tuple) and any(np.ndim(item) == 2 for item in part)
+
+
+def known_levels(*factors: Array) -> list[Array]:
+    """Return the factors over the levels that all of them know, with unit columns."""
+    known = ~np.any([np.isnan(factor).any(axis=1) for factor in factors], axis=0)
+    if not known.any():
+        raise ValueError(
+            "A mode has no level whose loadings are all known (not NaN). Leave that mode out."
+        )
+    return [unit_columns(factor[known])[0] for factor in factors]

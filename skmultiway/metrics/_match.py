@@ -1,0 +1,173 @@
+"""Which component of one model is which of another."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from skmultiway._utils import Array, check_modes, public
+from skmultiway.metrics._factors import known_levels, read_factors
+
+
+@public("skmultiway.metrics")
+@dataclass(frozen=True, eq=False, repr=False)
+class ComponentMatch:
+    """The pairs of components that :func:`match_components` found in models ``a`` and ``b``.
+
+    In each mode, ``b.factors_[mode][:, order] * signs[mode]`` lines up with
+    ``a.factors_[mode][:, matched]``.
+
+    Attributes
+    ----------
+    matched : ndarray of shape (n_pairs,)
+        The components of ``a`` that have a partner, ascending: all, unless ``b`` has fewer.
+    order : ndarray of shape (n_pairs,)
+        Their partners in ``b``.
+    signs : ndarray of shape (n_modes, n_pairs)
+        1 or -1. Each column multiplies to 1, so the signs leave the model of ``b`` as it is. Where
+        that rules out agreement in all modes, a mode that was not compared gives way, or else
+        the one that agrees least.
+    modes : tuple of int
+        The modes that were compared.
+    congruences : ndarray of shape (len(modes), n_pairs)
+        The absolute cosine between the partners in each of those modes.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skmultiway.metrics import match_components
+    >>> a = [np.eye(2)] * 3
+    >>> match_components(a, [factor[:, ::-1] for factor in a])
+    ComponentMatch(matched=[0, 1], order=[1, 0], score=1.0000)
+    """
+
+    matched: Array
+    order: Array
+    signs: Array
+    modes: tuple[int, ...]
+    congruences: Array
+
+    @property
+    def score(self) -> float:
+        """The factor match score: the mean over the pairs of the product of their congruences."""
+        return float(self.congruences.prod(axis=0).mean())
+
+    def align(self, b: Any) -> list[Array]:
+        """Return the matched columns of the factors of ``b``, in the order and signs of ``a``."""
+        factors = read_factors(b, "b")
+        if len(factors) != len(self.signs) or factors[0].shape[1] <= self.order.max():
+            raise ValueError("b has other modes or components than were matched. Pass that model.")
+        return [f[:, self.order] * signs for f, signs in zip(factors, self.signs, strict=True)]
+
+    def __repr__(self) -> str:
+        return (
+            f"ComponentMatch(matched={self.matched.tolist()}, order={self.order.tolist()}, "
+            f"score={self.score:.4f})"
+        )
+
+
+def match_components(a: Any, b: Any, *, modes: Any = None) -> ComponentMatch:
+    """Pair the components of two PARAFAC models so that the factor match score is highest.
+
+    Parameters
+    ----------
+    a, b : fitted PARAFAC or DTLDInitializer, list of arrays, or (weights, factors)
+        A list has one ``(levels, components)`` factor per mode. If the numbers of components
+        differ, each component of the smaller model gets a partner. Levels that are NaN in either
+        model are left out.
+    modes : int, str or sequence, optional
+        The modes to compare; by default all. The others may differ in length, as mode 0 does for
+        models of different samples.
+
+    Returns
+    -------
+    ComponentMatch
+        The order and the signs that line ``b`` up with ``a``.
+
+    Examples
+    --------
+    >>> from skmultiway import PARAFAC
+    >>> from skmultiway.datasets import make_parafac
+    >>> from skmultiway.metrics import match_components
+    >>> X, truth = make_parafac()
+    >>> model = PARAFAC(3).fit(X[:10])
+    >>> match = match_components(truth, model, modes=(1, 2))
+    >>> bool(abs(match.align(model)[1] - truth[1]).max() < 0.05)
+    True
+    """
+    ours, theirs = read_factors(a, "a"), read_factors(b, "b")
+    compared = _check_comparable(a, b, ours, theirs, modes)
+    pairs = (known_levels(ours[mode], theirs[mode]) for mode in compared)
+    cosines = np.clip([left.T @ right for left, right in pairs], -1.0, 1.0)
+    matched, order = linear_sum_assignment(np.abs(cosines).prod(axis=0), maximize=True)
+    agreement = np.zeros((len(ours), len(order)))
+    agreement[list(compared)] = cosines[:, matched, order]
+    signs = np.where(agreement < 0, -1.0, 1.0)
+    signs[np.abs(agreement).argmin(axis=0), np.arange(len(order))] *= signs.prod(axis=0)
+    return ComponentMatch(matched, order, signs, compared, np.abs(agreement[list(compared)]))
+
+
+def factor_match_score(a: Any, b: Any, *, modes: Any = None) -> float:
+    """Return how well two PARAFAC models agree, whatever the order, sign and scale of components.
+
+    Two components agree by the product, over the modes, of the absolute cosines between their
+    loadings. The score is the mean of that over the best pairing.
+
+    Parameters
+    ----------
+    a, b : fitted PARAFAC or DTLDInitializer, list of arrays, or (weights, factors)
+        A list has one ``(levels, components)`` factor per mode. If the numbers of components
+        differ, the score says how well the larger model holds those of the smaller. Levels that
+        are NaN in either model are left out, and a component of zeros agrees with nothing.
+    modes : int, str or sequence, optional
+        The modes to compare; by default all.
+
+    Returns
+    -------
+    float
+        From 0 to 1, for the same components.
+
+    Examples
+    --------
+    >>> from skmultiway import PARAFAC
+    >>> from skmultiway.datasets import make_parafac
+    >>> from skmultiway.metrics import factor_match_score
+    >>> X, truth = make_parafac()
+    >>> factor_match_score(PARAFAC(3).fit(X), truth) > 0.99
+    True
+    """
+    return match_components(a, b, modes=modes).score
+
+
+def _check_comparable(
+    a: Any, b: Any, ours: list[Array], theirs: list[Array], modes: Any
+) -> tuple[int, ...]:
+    shapes = [tuple(len(factor) for factor in factors) for factors in (ours, theirs)]
+    both = f"a is a model of shape {shapes[0]} and b of shape {shapes[1]}"
+    if len(ours) != len(theirs):
+        raise ValueError(f"{both}. They must have the same modes.")
+    names, other_names = (getattr(model, "mode_names_", None) for model in (a, b))
+    chosen = range(len(ours)) if modes is None else modes
+    compared = check_modes(chosen, "modes", len(ours), names or other_names)
+    if not compared:
+        raise ValueError("modes is empty. List the modes to compare, or pass None for all.")
+    for mode in compared:
+        if shapes[0][mode] != shapes[1][mode]:
+            raise ValueError(
+                f"{both}, so mode {mode} cannot be compared. List the other modes in `modes`."
+            )
+    if names and other_names:
+        _check_same_levels(a, b, compared)
+    return compared
+
+
+def _check_same_levels(a: Any, b: Any, compared: tuple[int, ...]) -> None:
+    levels = tuple(labels if mode in compared else None for mode, labels in enumerate(a.labels_))
+    try:
+        a._labels._replace(levels=levels).check_same(b._labels, first_mode=0)
+    except ValueError:
+        raise ValueError(
+            f"a and b were fitted to other modes or coordinates in the modes {compared}. List "
+            "those that they share in `modes`, or pass their factors_ to compare by position."
+        ) from None

@@ -1,0 +1,61 @@
+from functools import reduce
+
+import numpy as np
+import pytest
+
+from skmultiway import PARAFAC, DTLDInitializer, Tucker3, as_cells
+from skmultiway.datasets import make_parafac, make_tucker
+from skmultiway.exceptions import MissingDataWarning
+from skmultiway.metrics import core_consistency
+
+
+def dense(model, X, weights=1.0):
+    seen = ~np.isnan(X).ravel()
+    roots = np.sqrt(np.broadcast_to(weights, X.shape)).ravel()[seen]
+    design = reduce(np.kron, model.factors_)[seen]
+    core = np.linalg.lstsq(design * roots[:, None], X.ravel()[seen] * roots, rcond=None)[0]
+    rank = model.n_components
+    ideal = np.zeros((rank,) * X.ndim)
+    np.fill_diagonal(ideal, 1)
+    return 100 * (1 - ((core - ideal.ravel()) ** 2).sum() / rank)
+
+
+@pytest.mark.parametrize("missing", [0.0, 0.2])
+@pytest.mark.parametrize("shape", [(9, 8, 7), (6, 5, 4, 4), (9, 8, 2)])
+def test_matches_dense_least_squares(shape, missing):
+    X, _ = make_parafac(shape, 3, noise=0.5, missing=missing)
+    model = DTLDInitializer(3).fit(X)
+    assert core_consistency(model, X) == pytest.approx(dense(model, X))
+    assert core_consistency(model, as_cells(X)) == pytest.approx(dense(model, X))
+
+
+def test_weights_and_a_missing_level(low_rank):
+    weights = np.random.default_rng(0).uniform(0.1, 3, low_rank.shape)
+    low_rank[:, 3] = np.nan
+    with pytest.warns(MissingDataWarning):
+        model = PARAFAC(2).fit(low_rank, cell_weight=weights)
+    found = core_consistency(model, low_rank, cell_weight=weights)
+    assert 100 - found == pytest.approx(100 - dense(model, low_rank, weights))
+    with pytest.raises(ValueError, match="same cell_weight"):
+        core_consistency(model, low_rank)
+
+
+@pytest.mark.parametrize("unit", [1e-150, 1e150])
+def test_units_do_not_count(unit):
+    X, _ = make_tucker((9, 8, 7), 3)
+    expected = core_consistency(DTLDInitializer(2).fit(X), X)
+    assert core_consistency(DTLDInitializer(2).fit(X * unit), X * unit) == pytest.approx(expected)
+
+
+@pytest.mark.filterwarnings("ignore::skmultiway.exceptions.MultiwayWarning")
+def test_amino_has_three_components(load_array):
+    X = load_array("amino")
+    assert core_consistency(PARAFAC(3).fit(X), X) > 99
+    assert core_consistency(PARAFAC(5, n_init=1).fit(X), X) < 50
+
+
+def test_bad_input(low_rank):
+    with pytest.raises(ValueError, match="PARAFAC or DTLDInitializer"):
+        core_consistency(Tucker3().fit(low_rank), low_rank)
+    with pytest.raises(ValueError, match="fitted to"):
+        core_consistency(PARAFAC().fit(low_rank), low_rank[:5])
