@@ -1,0 +1,234 @@
+"""How much each cell and each level weighs in a fit."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from skmultiway._algebra import unit_columns
+from skmultiway._algebra.derivatives import layout_of, other_modes
+from skmultiway._algebra.derivatives_matrix import Layout
+from skmultiway._algebra.derivatives_tucker import (
+    column_space,
+    complete_leverages,
+    tucker_layout,
+    weighted_leverages,
+)
+from skmultiway._algebra.tucker_products import reduced_modes, unfold
+from skmultiway._utils import Array, public
+from skmultiway.decomposition._base import as_result
+from skmultiway.inspection._chart import Chart
+from skmultiway.inspection._linear import Leverages, inflation, linearize
+from skmultiway.inspection._memory import MEMORY_LIMIT, check_memory, linear_numbers
+from skmultiway.inspection._training import TUCKER, Training, check_smooth, read_model
+
+_ALTERNATIVE = "Use fewer components or a part of the array"
+
+
+@public("skmultiway.inspection")
+@dataclass(frozen=True, repr=False, eq=False)
+class Influence:
+    """The result of :func:`influence`.
+
+    The first five attributes are shaped and labelled like ``X``; for ``Cells`` they are the whole
+    array. They are NaN in missing cells, cells of weight 0, and levels with NaN loadings.
+
+    Attributes
+    ----------
+    residuals : ndarray or DataArray
+        ``e``: each cell less its fitted value, unweighted.
+    leverage : ndarray or DataArray
+        ``h``, from 0 to 1: the share of a change in the cell that its fitted value follows.
+    deleted_residuals : ndarray or DataArray
+        ``e / (1 - h)``: the error of predicting the cell from a fit without it.
+    studentized_residuals : ndarray or DataArray
+        ``t = sqrt(w) * e / (s * sqrt(1 - h))``, where ``w`` is the cell's weight and
+        ``s**2 = sse / (n_cells - n_parameters)``.
+    cooks_distance : ndarray or DataArray
+        ``t**2 * h / (n_parameters * (1 - h))``: how far the cell's deletion moves the model.
+    level_leverage : list of ndarray of shape (levels,)
+        Per mode, the diagonal of the hat matrix of the factor. For an unreduced mode of a Tucker
+        model, the unfolded core stands for the factor.
+    level_sse : list of ndarray of shape (levels,)
+        Per mode, the weighted residual sum of squares of each slab.
+    press : float
+        The weighted sum of the squared deleted residuals. An observed cell that the others cannot
+        predict (of leverage 1, or in a level with NaN loadings) is predicted as 0.
+    predicted_variance : float
+        ``1 - press / sum(w * X**2)``, which does not depend on the units.
+    n_parameters : int
+        The number of free parameters that the cells determine: the sum of the leverages.
+    n_cells : int
+        The number of cells that have a leverage.
+    mode_names, labels : tuple or None
+        The model's ``mode_names_`` and ``labels_``.
+
+    Examples
+    --------
+    >>> from skmultiway import PARAFAC
+    >>> from skmultiway.datasets import load_plastocyanin
+    >>> from skmultiway.inspection import influence
+    >>> X = load_plastocyanin()
+    >>> influence(PARAFAC(1).fit(X), X)
+    <Influence: 12 cells, 5 parameters, PRESS 0.7743, largest leverage 0.466>
+    """
+
+    residuals: Any
+    leverage: Any
+    deleted_residuals: Any
+    studentized_residuals: Any
+    cooks_distance: Any
+    level_leverage: list[Array]
+    level_sse: list[Array]
+    press: float
+    predicted_variance: float
+    n_parameters: int
+    n_cells: int
+    mode_names: tuple[str, ...] | None
+    labels: tuple[Array | None, ...] | None
+
+    def __repr__(self) -> str:
+        return (
+            f"<Influence: {self.n_cells} cells, {self.n_parameters} parameters, PRESS "
+            f"{self.press:.4g}, largest leverage {np.nanmax(np.asarray(self.leverage)):.3f}>"
+        )
+
+
+@public("skmultiway.inspection")
+def influence(
+    model: Any, X: Any, *, cell_weight: Any = None, memory_limit: float = MEMORY_LIMIT
+) -> Influence:
+    """Return the leverage and the residuals of every cell and every level, from one fit.
+
+    The model is replaced by its tangent plane at the fit (Arboleda, 1991), which makes the
+    diagnostics of linear regression apply. Loadings that non-negativity holds at zero stay there.
+
+    Parameters
+    ----------
+    model : PARAFAC, Tucker1, Tucker2 or Tucker3
+        A fitted model, or a ``Pipeline`` or search that ends in one; results then refer to the
+        preprocessed array. A PARAFAC's modes may be free or non-negative.
+    X : array-like of shape (n_samples, J, K, ...) or Cells
+        The array that the model was fitted to.
+    cell_weight : array-like, optional
+        The weights that the model was fitted with, if any.
+    memory_limit : float, default=2e9
+        The most bytes to use; a larger request is refused at once.
+
+    Returns
+    -------
+    Influence
+
+    Warns
+    -----
+    UniquenessWarning
+        If the cells do not determine all parameters. ``n_parameters`` counts those that they do.
+    MultiwayWarning
+        If a leverage is 1. Such a cell is its own deleted residual, and its studentized residual
+        and Cook's distance are 0.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skmultiway import PARAFAC
+    >>> from skmultiway.datasets import make_parafac
+    >>> from skmultiway.inspection import influence
+    >>> X, _ = make_parafac((20, 15, 10), 3)
+    >>> X[4, 7, 2] += X.std()
+    >>> result = influence(PARAFAC(3).fit(X), X)
+    >>> np.argwhere(np.abs(result.studentized_residuals) > 5).tolist()
+    [[4, 7, 2]]
+    """
+    model, data = read_model(model, X, "influence", tucker=True)
+    check_smooth(model, data, "influence", "Use level_jackknife, or model_selection.CaseDeletion")
+    layout = None if isinstance(model, TUCKER) else layout_of(model.factors_)
+    _check_memory(data.shape, layout, memory_limit)
+    training = Training.of(model, data, cell_weight)
+    if isinstance(model, TUCKER):
+        leverages = _tucker_leverages(training, memory_limit)
+    else:
+        leverages = linearize(Chart.of(training))[1]
+    return _describe(training, leverages)
+
+
+def _check_memory(shape: tuple[int, ...], layout: Layout | None, memory_limit: Any) -> None:
+    numbers = linear_numbers(math.prod(shape), layout)
+    check_memory(numbers, memory_limit, f"influence for X of shape {shape}", _ALTERNATIVE)
+
+
+def _tucker_leverages(training: Training, memory_limit: Any) -> Leverages:
+    core, factors = training.model._parts()
+    reduced, shape = reduced_modes(factors), training.cells.shape
+    fitted = training.fitted_levels()
+    n_loadings = sum(core.shape[m] * (int(fitted[m].sum()) - core.shape[m]) for m in reduced)
+    n_expected = n_loadings + int(np.count_nonzero(~np.isnan(core)))
+    core = np.nan_to_num(core / training.unit)
+    factors = [f if f is None else np.nan_to_num(f) for f in factors]
+    if training.weights is None:
+        values = complete_leverages(core, factors)
+    else:
+        _check_memory(shape, tucker_layout(shape, core.shape, reduced), memory_limit)
+        values = weighted_leverages(core, factors, training.weights)
+    return Leverages.checked(training, values, n_expected)
+
+
+def _describe(training: Training, leverages: Leverages) -> Influence:
+    residuals, leverage, model = training.residuals, leverages.values, training.model
+    inflated = inflation(leverage)
+    deleted = residuals * inflated
+    np.copyto(deleted, training.cells, where=leverage == 1)
+    press = float(np.vdot(deleted, training.weighted(deleted))) + training.unfitted_squares
+    squares = training.weighted(residuals**2)
+    level_sse = [
+        np.where(fitted, squares.sum(axis=tuple(other_modes(squares.ndim, mode))), np.nan)
+        for mode, fitted in enumerate(training.fitted_levels())
+    ]
+    squares *= inflated
+    squares /= training.variance(leverages.n_parameters) or math.inf
+    studentized = np.sqrt(squares)
+    np.copysign(studentized, residuals, out=studentized)
+    squares *= inflated
+    squares *= leverage
+    squares /= max(1, leverages.n_parameters)
+    del inflated
+    deleted *= training.unit
+    return Influence(
+        residuals=_like_input(training, residuals * training.unit, "residuals"),
+        leverage=_like_input(training, leverage, "leverage"),
+        deleted_residuals=_like_input(training, deleted, "deleted_residuals"),
+        studentized_residuals=_like_input(training, studentized, "studentized_residuals"),
+        cooks_distance=_like_input(training, squares, "cooks_distance"),
+        level_leverage=[_level_leverage(training, mode) for mode in range(residuals.ndim)],
+        level_sse=[training.in_squared_units(sums) for sums in level_sse],
+        press=training.in_squared_units(press),
+        predicted_variance=1 - press / training.sum_of_squares,
+        n_parameters=leverages.n_parameters,
+        n_cells=training.n_cells,
+        mode_names=model.mode_names_,
+        labels=model.labels_,
+    )
+
+
+def _level_leverage(training: Training, mode: int) -> Array:
+    model = training.model
+    if model.factors_[mode] is None:
+        columns = np.nan_to_num(unfold(model.core_, mode).astype(np.float64) / training.unit)
+    else:
+        columns = np.nan_to_num(unit_columns(model.factors_[mode].astype(np.float64))[0])
+    leverage = np.minimum((column_space(columns) ** 2).sum(axis=1), 1.0)
+    return np.where(model._unfitted_levels(mode), np.nan, leverage)
+
+
+def _like_input(training: Training, array: Array, name: str) -> Any:
+    """Blank the unused cells of ``array``, in place, and return it in the form of X."""
+    data = training.data
+    if training.weights is not None:
+        array[~training.used] = np.nan
+    array = as_result(array, data)
+    result = array if data.cells is not None else data.like_source(array)
+    if not isinstance(result, np.ndarray):
+        result.name, result.attrs = name, {}
+    return result

@@ -1,0 +1,197 @@
+"""A fitted model together with its training array, checked against each other."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
+
+from skmultiway._algebra import unit_columns
+from skmultiway._data import Multiway
+from skmultiway._utils import Array
+from skmultiway.decomposition import PARAFAC, DTLDInitializer, Tucker1, Tucker2, Tucker3
+
+TUCKER = (Tucker1, Tucker2, Tucker3)
+_NEGLIGIBLE = 1e-7  # a component's size, relative to the largest
+# How far the length of the residuals may be from the fit's, relative to the length of X.
+_AGREEMENT = {4: 2e-6, 8: 2e-7}
+
+
+def read_model(model: Any, X: Any, name: str, *, tucker: bool = False) -> tuple[Any, Multiway]:
+    """Return the decomposition inside ``model``, and the array as it reached that step."""
+    while isinstance(model, Pipeline) or hasattr(model, "best_estimator_"):
+        if not isinstance(model, Pipeline):
+            model = model.best_estimator_
+            continue
+        check_is_fitted(model)
+        if len(model) > 1:
+            X = model[:-1].transform(X)
+        model = model[-1]
+    if isinstance(model, DTLDInitializer):
+        raise ValueError(
+            f"{name} needs a least-squares fit, which a DTLDInitializer is not. Pass "
+            "PARAFAC(n_components, init=model.factors_).fit(X)."
+        )
+    if isinstance(model, TUCKER) and not tucker:
+        raise ValueError(
+            f"{name} describes loadings, and those of a Tucker model are not identified: any "
+            "rotation of a factor, undone in the core, fits as well. Use influence, which does "
+            "not depend on the rotation, or a PARAFAC model."
+        )
+    if not isinstance(model, (PARAFAC, *TUCKER)):
+        raise ValueError(
+            f"{name} takes a fitted PARAFAC{' or Tucker' * tucker} model, or a Pipeline or fitted "
+            f"search that ends in one; got {type(model).__name__}. If the model is step i of a "
+            "pipeline, pass pipeline[: i + 1]."
+        )
+    data = model._read_training(X)
+    data.check_in_memory(name)
+    return model, data
+
+
+def check_smooth(model: Any, data: Multiway, request: str, alternative: str) -> None:
+    """Refuse a constraint under which the derivatives of the plain model do not hold."""
+    if isinstance(model, TUCKER):
+        if not model._orthonormal:
+            raise ValueError(
+                f"{request} holds for Tucker models without constraints, and this one is "
+                "non-negative. Refit with constraints=None, or cross-validate with "
+                "model_selection.CaseDeletion."
+            )
+        return
+    for mode, constraint in enumerate(model._mode_constraints):
+        if constraint not in ("free", "nonnegative"):
+            raise ValueError(
+                f"{request} holds for modes that are free or 'nonnegative', but "
+                f"{data.labels.name_mode(mode)} has the constraint {constraint!r}. {alternative}, "
+                "which refits the model under its constraints."
+            )
+
+
+@dataclass(frozen=True)
+class Training:
+    """The cells of a fit, in float64 and in units that make the largest cell and weight about 1.
+
+    A cell is *used* if it is observed, has weight, and lies in no level with NaN loadings. All
+    three arrays are 0 in the other cells.
+    """
+
+    model: Any
+    data: Multiway
+    cells: Array
+    residuals: Array
+    weights: Array | None  # None if all are 1
+    unit: float
+    weight_unit: float
+    n_cells: int  # those used
+    sse: float
+    sum_of_squares: float  # of all observed cells
+    unfitted_squares: float  # of the observed cells in levels with NaN loadings
+
+    @classmethod
+    def of(cls, model: Any, data: Multiway, cell_weight: Any) -> Training:
+        given = _check_weights(model, data, cell_weight)
+        cells = np.array(data.to_array("A diagnostic"), dtype=np.float64, order="C")
+        missing = np.isnan(cells) if given is None else np.isnan(cells) | (given == 0)
+        cells[missing] = 0.0
+        unit, weight_unit = _power_of_two(cells), 1.0 if given is None else _power_of_two(given)
+        cells /= unit
+        residuals = np.ascontiguousarray(model._fitted_array())
+        with np.errstate(over="ignore"):  # if X is not the fitted array, which is found below
+            residuals = cells - residuals / unit
+        unfitted = np.isnan(residuals)
+        weights = None
+        if given is not None or missing.any() or unfitted.any():
+            weights = np.zeros(cells.shape)
+            np.copyto(weights, 1.0 if given is None else given / weight_unit, where=~missing)
+        total, lost = _squares(cells, weights), 0.0
+        if weights is not None:
+            lost = _squares(cells[unfitted], weights[unfitted])
+            for array in (cells, residuals, weights):
+                array[missing | unfitted] = 0.0
+        n_cells = cells.size if weights is None else int(np.count_nonzero(weights))
+        sums = _squares(residuals, weights), total, lost
+        training = cls(model, data, cells, residuals, weights, unit, weight_unit, n_cells, *sums)
+        training._check_agreement()
+        return training
+
+    def _check_agreement(self) -> None:
+        model, total = self.model, self.sum_of_squares
+        if total > 0:
+            share = max(0.0, 1 - model.explained_variance_)
+            if 1e-280 < model.sse_ < math.inf:
+                share = model.sse_ / self.unit / self.weight_unit / self.unit / total
+            # The fit's own sum includes what it left of the cells of unfitted levels.
+            least, most = self.sse / total, (self.sse + self.unfitted_squares) / total
+            slack = _AGREEMENT[model._dtype.itemsize] * self._cancellation()
+            if math.sqrt(least) - slack <= math.sqrt(share) <= math.sqrt(most) + slack:
+                return
+        raise ValueError(
+            f"X is not the array that this {type(model).__name__} was fitted to: its residual sum "
+            f"of squares is {self.in_squared_units(self.sse):.7g}, but sse_ is {model.sse_:.7g}. "
+            "Pass the training array, with the same preprocessing, missing cells and cell_weight."
+        )
+
+    def _cancellation(self) -> float:
+        """Return how much larger the components are than X; their rounding grows with them."""
+        return math.sqrt(max(1.0, float(np.sum(self.model.explained_variance_ratio_))))
+
+    @property
+    def used(self) -> Array:
+        return np.broadcast_to(True, self.cells.shape) if self.weights is None else self.weights > 0
+
+    def weighted(self, array: Array) -> Array:
+        return array if self.weights is None else array * self.weights
+
+    def in_squared_units(self, squares: Any) -> Any:
+        """Convert weighted sums of squares; like ``sse_``, they are inf beyond float64."""
+        with np.errstate(over="ignore"):
+            return squares * self.unit * self.weight_unit * self.unit
+
+    def variance(self, n_parameters: int) -> float:
+        """Return the estimated variance of a cell of weight 1; 0 if no freedom is left."""
+        return self.sse / (self.n_cells - n_parameters) if self.n_cells > n_parameters else 0.0
+
+    def factors(self) -> list[Array]:
+        """Return PARAFAC factors in these units, with 0 for NaN and for negligible scores."""
+        factors = [np.nan_to_num(factor.astype(np.float64)) for factor in self.model.factors_]
+        factors[0] /= self.unit
+        sizes = unit_columns(factors[0])[1]
+        factors[0][:, sizes <= _NEGLIGIBLE * sizes.max()] = 0.0
+        return factors
+
+    def fitted_levels(self) -> list[Array]:
+        return [~self.model._unfitted_levels(mode) for mode in range(self.data.ndim)]
+
+    def name_cells(self, positions: Array) -> list[tuple[int, ...]]:
+        """Return the levels of cells, given their positions in the flattened array."""
+        levels = np.transpose(np.unravel_index(positions, self.cells.shape))
+        return list(map(tuple, levels.tolist()))
+
+
+def _check_weights(model: Any, data: Multiway, cell_weight: Any) -> Array | None:
+    weighted = getattr(model, "_cell_weighted", False)
+    if weighted and cell_weight is None:
+        raise ValueError(
+            "The model was fitted with cell_weight, which it does not store. Pass the same "
+            "cell_weight here."
+        )
+    if cell_weight is not None and not weighted:
+        raise ValueError(
+            "cell_weight was given, but the model was fitted without it. Leave it out, or pass "
+            "a PARAFAC that was fitted with it."
+        )
+    return data._check_weights(cell_weight)
+
+
+def _power_of_two(array: Array) -> float:
+    return math.ldexp(1.0, math.frexp(max(array.max(), -array.min()))[1] - 1)
+
+
+def _squares(array: Array, weights: Array | None) -> float:
+    with np.errstate(over="ignore"):
+        return float(np.vdot(array, array if weights is None else array * weights))
