@@ -75,6 +75,15 @@ def square_shares(core: Array) -> Array:
     return squares / (squares.sum() or 1.0)
 
 
+def diagonal_mask(shape: Sequence[int], modes: Sequence[int]) -> Array:
+    """Return 1 for the entries whose indices agree in ``modes``, and 0 for the others."""
+    indices = np.indices(shape, sparse=True)
+    mask = np.ones(shape)
+    for mode in modes:
+        mask *= indices[mode] == indices[modes[0]]
+    return mask
+
+
 def orthonormal(matrix: Array) -> Array:
     """Return orthonormal columns, each as near to the matrix's own as the earlier ones allow."""
     basis, triangle = np.linalg.qr(matrix)

@@ -32,8 +32,8 @@ class Tucker3(ReadableTucker):
     init : {"hosvd", "random"} or list of arrays, default="hosvd"
         The first start. A list is laid out like ``factors_``.
     n_init : int or "auto", default="auto"
-        The number of starts; those after ``init`` are random. "auto" takes several where they are
-        cheap and the loss can have local minima.
+        The number of starts; those after ``init`` are random. "auto" adds a few for a
+        non-negative fit, or if the first is slow to converge, and drops the losers early.
     max_iter : int, default=1000
         The most sweeps over the modes, for each start.
     tol : float, default=1e-8
@@ -125,8 +125,8 @@ class Tucker2(ReadableTucker):
     init : {"hosvd", "random"} or list of arrays, default="hosvd"
         The first start. A list is laid out like ``factors_``.
     n_init : int or "auto", default="auto"
-        The number of starts; those after ``init`` are random. "auto" takes several where they are
-        cheap and the loss can have local minima.
+        The number of starts; those after ``init`` are random. "auto" adds a few for a
+        non-negative fit, or if the first is slow to converge, and drops the losers early.
     max_iter : int, default=1000
         The most sweeps over the modes, for each start.
     tol : float, default=1e-8
@@ -221,8 +221,8 @@ class Tucker1(ReadableTucker):
     init : {"hosvd", "random"} or list of arrays, default="hosvd"
         The first start. A list is laid out like ``factors_``.
     n_init : int or "auto", default="auto"
-        The number of starts; those after ``init`` are random. "auto" takes several where they are
-        cheap and the loss can have local minima.
+        The number of starts; those after ``init`` are random. "auto" adds a few for a
+        non-negative fit, or if the first is slow to converge, and drops the losers early.
     max_iter : int, default=1000
         The most sweeps over the modes, for each start.
     tol : float, default=1e-8

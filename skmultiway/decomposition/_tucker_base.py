@@ -20,7 +20,7 @@ from skmultiway._algebra.tucker_products import (
     without,
 )
 from skmultiway._data import Multiway
-from skmultiway._solvers.tucker import Coverage, Problem, Sizes, fit_tucker, plan_starts
+from skmultiway._solvers.tucker import Coverage, Problem, Sizes, fit_tucker
 from skmultiway._utils import (
     Array,
     check_choice,
@@ -80,16 +80,14 @@ class BaseTucker(BaseDecomposition):
         """
         data = self._read(X)
         problem = self._pose(data)
-        starts = plan_starts(
+        run, losses = fit_tucker(
+            problem,
             self._check_init(data.shape, problem.sizes),
             self._check_n_init(),
             make_generator(self.random_state),
-            shape=data.shape,
-            sizes=problem.sizes,
-            gapless=problem.coverage.gapless,
-            nonnegative=problem.nonnegative,
+            self.n_jobs,
+            check_flag(self.verbose, "verbose"),
         )
-        run, losses = fit_tucker(problem, starts, self.n_jobs, check_flag(self.verbose, "verbose"))
         (core, factors, _), observed = run.model, problem.data.data
         fitted = fit_statistics(observed, run.losses, losses, len(run.losses), run.converged)
         with np.errstate(over="ignore"):
@@ -170,10 +168,8 @@ class BaseTucker(BaseDecomposition):
             raise ValueError("init contains infinity. Pass finite factors.")
         return [f if f is None else np.nan_to_num(unit_columns(f)[0]) for f in factors]
 
-    def _count_parameters(
-        self, shape: tuple[int, ...], mode_names: Sequence[str] | None = None
-    ) -> int:
-        sizes = self._sizes(len(shape), mode_names or getattr(self, "mode_names_", None))
+    def _count_parameters(self, shape: tuple[int, ...]) -> int:
+        sizes = self._sizes(len(shape), getattr(self, "mode_names_", None))
         # A non-singular transformation of a factor's columns can be undone in the core.
         loadings = sum(size * (n - size) for n, size in zip(shape, sizes, strict=True) if size)
         return loadings + math.prod(core_shape(sizes, shape))
@@ -193,6 +189,14 @@ class BaseTucker(BaseDecomposition):
         """Return the core and the factors in float64."""
         factors = [f if f is None else f.astype(np.float64, copy=False) for f in self.factors_]
         return self.core_.astype(np.float64, copy=False), factors
+
+    def _set_parts(self, core: Array, factors: Sequence[Array | None]) -> None:
+        """Replace the core and the factors by others that give the same array."""
+        dtype = self._dtype
+        self.core_ = core.astype(dtype)
+        self.factors_ = [f if f is None else f.astype(dtype) for f in factors]
+        shares = score_shares(core, factors) * self.explained_variance_
+        self.explained_variance_ratio_ = shares.astype(dtype)
 
     def _fitted_array(self) -> Array:
         return expand(*self._parts())

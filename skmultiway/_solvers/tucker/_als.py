@@ -22,6 +22,7 @@ from skmultiway._solvers.tucker._iteration import NEARLY_EXACT, Model, Run, Stop
 from skmultiway._utils import Array
 
 _LARGEST_EXACT_CORE = 400  # unknowns in one system of equations
+_FEW_CELLS = 2**18
 _MOST_GRAM_CELLS = 2**23
 _GRADIENT_STEPS = 40
 
@@ -87,7 +88,7 @@ class Alternation:
         """Tell whether a summary is smaller than the data."""
         n_rows = len(core) if self.data.complete else len(core) * (len(core) + 1) // 2
         cells = n_rows * self.data.size // self.data.shape[0]
-        return cells <= max(2**18, self.data.size // 3)
+        return cells <= max(_FEW_CELLS, self.data.size // 3)
 
     def _is_exact(self, core: Array, factors: Factors) -> bool:
         """Tell whether the core's normal equations are small enough to solve."""

@@ -1,11 +1,14 @@
 """The forms in which a fit is reported. None of them changes the fitted array."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from skmultiway._algebra import mode_product
 from skmultiway._algebra.tucker_products import (
     Factors,
     column_signs,
+    diagonal_mask,
     reduced_modes,
     slab_squares,
     unfold,
@@ -47,12 +50,23 @@ def unit_factors(core: Array, factors: Factors) -> tuple[Array, list[Array | Non
     return core, factors
 
 
-def ordered(core: Array, factors: Factors) -> tuple[Array, list[Array | None]]:
-    """Sort each mode's components by size, and make each one's largest loading positive."""
+def ordered(
+    core: Array, factors: Factors, together: Sequence[int] = ()
+) -> tuple[Array, list[Array | None]]:
+    """Sort each mode's components by size, and make each one's largest loading positive.
+
+    The modes in ``together`` keep their diagonal, and are sorted by its entries.
+    """
     factors = list(factors)
+    shared = np.arange(0)
+    if together:
+        length = min(core.shape[mode] for mode in together)
+        diagonal = slab_squares(core * diagonal_mask(core.shape, together), together[0])
+        shared = np.argsort(-diagonal[:length], kind="stable")
     for mode, factor in enumerate(factors):
         if factor is not None:
-            order = np.argsort(-slab_squares(core, mode), kind="stable")
-            turn = (np.eye(len(order)) * column_signs(factor))[:, order]
+            head = shared if mode in together else shared[:0]
+            tail = np.argsort(-slab_squares(core, mode)[len(head) :], kind="stable")
+            turn = np.diag(column_signs(factor))[:, np.concatenate([head, len(head) + tail])]
             factors[mode], core = factor @ turn, mode_product(core, turn.T, mode)
     return core, factors

@@ -15,6 +15,7 @@ Sizes: TypeAlias = Sequence[int | None]  # of each mode; None if it is not reduc
 NEARLY_EXACT = 1e-6  # below this share of the sum of squares, a loss must come from residuals
 _EXACT = 1e-24
 _MEMORY = 6
+_WINDOW = 6
 
 
 class Model(NamedTuple):
@@ -35,7 +36,7 @@ class Stop:
     tol: float
     sum_of_squares: float
     costly: bool = False  # whether a sweep is too dear to be spent on confirming a clear trend
-    crawl: float = 0.0  # stop also if ten sweeps lower the loss by less than this share
+    crawl: float = 0.0  # the share of the loss that a crawl must gain in a few sweeps to go on
 
     def reached(self, losses: list[float]) -> bool:
         loss = losses[-1]
@@ -46,9 +47,14 @@ class Stop:
         before, gain, small = losses[-3] - losses[-2], losses[-2] - loss, self.tol * loss
         if self.costly and gain <= 30 * small and gain <= 0.01 * before:
             return True
-        if len(losses) > 10 and losses[-11] - loss <= self.crawl * loss:
-            return True
-        return max(gain, before) <= small
+        return max(gain, before) <= small or self._crawls(losses)
+
+    def _crawls(self, losses: list[float]) -> bool:
+        """Tell whether the gains are small and hardly shrink, as when no minimum exists."""
+        if len(losses) <= 2 * _WINDOW:
+            return False
+        first, middle, last = losses[-1 - 2 * _WINDOW :: _WINDOW]
+        return 0.1 * (first - middle) < middle - last <= self.crawl * last
 
 
 def iterate(sweep: Callable[[Model], Model], model: Model, stop: Stop, mixed: Sequence[int]) -> Run:
@@ -61,7 +67,9 @@ def iterate(sweep: Callable[[Model], Model], model: Model, stop: Stop, mixed: Se
     losses = [model.loss]
     results: list[Array] = []
     moves: list[Array] = []
-    while len(losses) <= stop.max_iter:
+    while not stop.reached(losses):
+        if len(losses) > stop.max_iter:
+            return Run(model, losses[1:], False)
         new = None
         if len(results) > 1:
             point = _mix(results, moves)
@@ -71,21 +79,21 @@ def iterate(sweep: Callable[[Model], Model], model: Model, stop: Stop, mixed: Se
         if new is None:
             point, new = layout.pack(model), sweep(model)
         if not new.loss < model.loss:  # a plain sweep gains nothing only at the level of rounding
-            return Run(model, losses[1:] or losses, True)
+            break
         model = new
         losses.append(model.loss)
-        if stop.reached(losses):
-            return Run(model, losses[1:], True)
         results = [*results[-_MEMORY:], layout.pack(model)]
         moves = [*moves[-_MEMORY:], results[-1] - point]
-    return Run(model, losses[1:], False)
+    return Run(model, losses[1:], True)
 
 
 def _mix(results: list[Array], moves: list[Array]) -> Array:
     """Return the affine mixture of the results whose moves cancel best."""
     changes = np.array(moves[:-1]) - moves[-1]
     weights = np.linalg.solve(damped(changes @ changes.T), changes @ moves[-1])
-    return results[-1] - weights @ (np.array(results[:-1]) - results[-1])
+    leap = weights @ (results[-1] - np.array(results[:-1]))
+    # Near a saddle the moves grow, so they cancel best behind the last result: go ahead instead.
+    return results[-1] + (leap if leap @ moves[-1] >= 0 else -leap)
 
 
 class _Layout(NamedTuple):

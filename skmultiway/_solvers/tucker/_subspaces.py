@@ -12,6 +12,8 @@ from skmultiway._algebra.tucker import Projector
 from skmultiway._algebra.tucker_products import Factors, cross, orthonormal, unfold
 from skmultiway._utils import Array
 
+LARGE_CELLS = 2**19  # from here on, passes over the data are what a fit costs
+_FEW_CELLS = 2**18
 _LONGEST_GRAM = 512  # beyond this side, a few subspace steps cost less than a Gram matrix
 _KRYLOV_DEPTH = 4
 _OVERSAMPLING = 6
@@ -21,7 +23,7 @@ def fits_in_memory(data: Projector, bases: Factors) -> bool:
     """Tell whether the projection is small enough to keep: in itself, or beside the data."""
     lengths = zip(data.shape, bases, strict=True)
     cells = math.prod(n if basis is None else basis.shape[1] for n, basis in lengths)
-    return cells <= max(2**18, min(data.data.size / 6, 2**22))
+    return cells <= max(_FEW_CELLS, min(data.data.size / 6, 2**22))
 
 
 def best_basis(
@@ -51,10 +53,13 @@ def best_basis(
 
 def sketched_basis(data: Projector, mode: int, size: int, n_steps: int, emphasis: int = 0) -> Array:
     """Approach the leading vectors of a mode by subspace steps from a fixed random basis."""
-    basis = _probe(data.shape[mode], size)
+    length = data.shape[mode]
+    times = partial(data.gram_times, [None] * len(data.shape), mode, emphasis=emphasis)
+    if length <= 32 and data.data.size < LARGE_CELLS:
+        return _eigenvectors(times(np.eye(length)), size)
+    basis = _probe(length, size)
     for _ in range(n_steps):
-        product = data.gram_times([None] * len(data.shape), mode, basis, emphasis)
-        basis = np.linalg.svd(product, full_matrices=False)[0]
+        basis = np.linalg.svd(times(basis), full_matrices=False)[0]
     return basis[:, :size]
 
 

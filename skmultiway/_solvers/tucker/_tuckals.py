@@ -13,10 +13,14 @@ from skmultiway._algebra.tucker_products import (
     without,
 )
 from skmultiway._solvers.tucker._iteration import NEARLY_EXACT, Model, Run, Sizes, Stop, iterate
-from skmultiway._solvers.tucker._subspaces import best_basis, fits_in_memory, sketched_basis
+from skmultiway._solvers.tucker._subspaces import (
+    LARGE_CELLS,
+    best_basis,
+    fits_in_memory,
+    sketched_basis,
+)
 from skmultiway._utils import Array
 
-LARGE_CELLS = 2**19  # from here on, passes over the data are what a fit costs
 _INNER_SWEEPS = 4
 
 
@@ -31,7 +35,8 @@ def tuckals(data: Projector, sizes: Sizes, bases: Factors | None, stop: Stop) ->
             first[mode] = sketched_basis(data, mode, solver.size(mode), n_steps=1)
         else:
             first[mode] = best_basis(data, first, mode, solver.size(mode), None)[0]
-    return solver.run(solver.update_others(first))
+    run = solver.run(solver.update_others(first))
+    return run._replace(losses=run.losses or [run.model.loss])
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,180 @@
+"""Simple loadings in some modes, and a simple core through the others."""
+
+import copy
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from skmultiway._algebra.tucker_products import Factors, diagonal_mask, project, reduced_modes
+from skmultiway._solvers.tucker import ordered
+from skmultiway._utils import (
+    Array,
+    check_choice,
+    check_integer,
+    check_modes,
+    check_number,
+    make_generator,
+    public,
+    warn,
+)
+from skmultiway.rotation._ascent import Goal, Search, maximise
+from skmultiway.rotation._simplicity import orthonormal_parts
+
+Model = TypeVar("Model")
+_MOST_STARTS = 10**5
+
+
+@public("skmultiway.rotation")
+def rotate(
+    model: Model,
+    *,
+    loadings: int | str | Sequence[int | str] = (),
+    core: str | None = "variance",
+    criterion: str = "quartimax",
+    diagonal_modes: Sequence[int | str] | None = None,
+    n_init: int = 10,
+    max_iter: int = 5000,
+    tol: float = 1e-12,
+    random_state: Any = 0,
+) -> Model:
+    """Return a copy of a Tucker model, rotated to simple structure with no change of fit.
+
+    The modes in ``loadings`` get simple loadings. The other reduced modes are then rotated to
+    simplify the core. This is the compromise of Henrion (1998).
+
+    Parameters
+    ----------
+    model : Tucker1, Tucker2 or Tucker3
+        Fitted, with orthonormal factors. It is not changed.
+    loadings : int, str or sequence of them, default=()
+        The modes whose loadings to simplify.
+    core : {"variance", "diagonal", "superdiagonal"} or None, default="variance"
+        What the other modes maximise: the variance of the squared core entries; the squares on
+        the diagonal of each slice; or those of the entries whose indices agree in all reduced
+        modes. ``None`` leaves them as they are.
+    criterion : {"quartimax", "varimax"}, default="quartimax"
+        For the loadings. With orthonormal columns the two differ by a constant, so they give the
+        same rotation.
+    diagonal_modes : pair of int or str, optional
+        For ``core="diagonal"``, the rows and the columns of a slice. By default, the last two
+        reduced modes.
+    n_init : int, default=10
+        The number of starts, since the criteria have local maxima. The first is the model as it
+        is, and the others are random.
+    max_iter : int, default=5000
+        The most sweeps over the modes, for each start.
+    tol : float, default=1e-12
+        Stop when a sweep raises the criterion by less than this share of it.
+    random_state : int, Generator, RandomState or None, default=0
+        The seed of the random starts.
+
+    Returns
+    -------
+    Tucker1, Tucker2 or Tucker3
+        A fitted estimator with new ``factors_`` and ``core_``, and the same ``reconstruct()``.
+        Components are sorted by size, with their largest loading positive. To fit it again undoes
+        the rotation.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skmultiway.datasets import make_tucker
+    >>> from skmultiway.decomposition import Tucker3
+    >>> from skmultiway.rotation import rotate, simplicity
+    >>> model = Tucker3(2).fit(make_tucker(n_components=2)[0])
+    >>> rotated = rotate(model, loadings=[1])
+    >>> bool(simplicity(rotated).quartimax[1] > simplicity(model).quartimax[1])
+    True
+    >>> np.allclose(rotated.reconstruct(), model.reconstruct())
+    True
+    """
+    rotator = Rotator(model, "rotate", n_init, max_iter, tol, random_state)
+    check_choice(criterion, "criterion", ["quartimax", "varimax"])
+    simple = rotator.check_reduced(loadings, "loadings")
+    return rotator.rotated(simple, core, rotator.check_diagonal(core, diagonal_modes))
+
+
+class Rotator:
+    """Rotates one model in several ways, and finds each mode's simplest loadings only once."""
+
+    def __init__(
+        self, model: Any, needed_by: str, n_init: int, max_iter: int, tol: float, random_state: Any
+    ) -> None:
+        self.model = model
+        self.core, self.factors = orthonormal_parts(model, needed_by)
+        self.modes = reduced_modes(self.factors)
+        if check_integer(n_init, "n_init") > _MOST_STARTS:
+            raise ValueError(f"n_init must be at most {_MOST_STARTS}; got {n_init}.")
+        seed = int(make_generator(random_state).integers(2**31))
+        self.search = Search(
+            n_init, check_integer(max_iter, "max_iter"), check_number(tol, "tol"), seed
+        )
+        self._simplest: dict[int, Array | None] = {}
+
+    def check_reduced(self, value: Any, name: str) -> tuple[int, ...]:
+        modes = check_modes(value, name, self.core.ndim, self.model.mode_names_)
+        for mode in modes:
+            if mode not in self.modes:
+                raise ValueError(
+                    f"{name} names {self.model._labels.name_mode(mode)}, which this "
+                    f"{type(self.model).__name__} does not reduce, so it has no loadings. Choose "
+                    f"among the modes {tuple(self.modes)}."
+                )
+        return modes
+
+    def check_diagonal(self, core: str | None, modes: Any) -> tuple[int, ...]:
+        """Return the modes whose indices agree on the diagonal, if ``core`` asks for one."""
+        if core is not None:
+            check_choice(core, "core, unless None,", ["variance", "diagonal", "superdiagonal"])
+        if modes is not None and core != "diagonal":
+            raise ValueError(f"diagonal_modes is only for core='diagonal'; got core={core!r}.")
+        if core in (None, "variance"):
+            return ()
+        diagonal = tuple(self.modes[-2:] if core == "diagonal" else self.modes)
+        if modes is not None:
+            diagonal = self.check_reduced(modes, "diagonal_modes")
+        if len(diagonal) < 2 or (core == "diagonal" and len(diagonal) > 2):
+            raise ValueError(
+                f"core={core!r} needs two reduced modes for its diagonal; got the modes "
+                f"{diagonal}. Name two in diagonal_modes, or use core='variance'."
+            )
+        return diagonal
+
+    def rotated(self, simple: Sequence[int], core: str | None, diagonal: Sequence[int] = ()) -> Any:
+        turns = [self._turn(mode) if mode in simple else None for mode in range(self.core.ndim)]
+        entries = np.nan_to_num(self.core)
+        unit = np.abs(entries).max()
+        entries, factors = _turned(entries / unit, self.factors, turns)
+        if core is not None:
+            goal = Goal([mode for mode in diagonal or self.modes if mode not in simple])
+            if diagonal:
+                mask = diagonal_mask(entries.shape, diagonal)
+                goal = Goal(goal.modes, mask, [mode for mode in diagonal if mode in simple])
+            entries, factors = _turned(entries, factors, self._maximise(entries, goal))
+        entries, factors = ordered(entries, factors, together=diagonal)
+        rotated = copy.deepcopy(self.model)
+        rotated._set_parts(np.where(np.isnan(self.core), np.nan, entries * unit), factors)
+        return rotated
+
+    def _turn(self, mode: int) -> Array | None:
+        if mode not in self._simplest:
+            loadings = np.nan_to_num(np.asarray(self.factors[mode]))
+            self._simplest[mode] = self._maximise(loadings, Goal([1]))[1]
+        return self._simplest[mode]
+
+    def _maximise(self, array: Array, goal: Goal) -> Factors:
+        ascent = maximise(array, goal, self.search)
+        if not ascent.converged:
+            warn(
+                f"The rotation stopped at max_iter={self.search.max_iter} before it converged. "
+                "The fit is unchanged, but it could be simpler. Raise max_iter or tol.",
+                ConvergenceWarning,
+            )
+        return ascent.turns
+
+
+def _turned(core: Array, factors: Factors, turns: Factors) -> tuple[Array, list[Array | None]]:
+    pairs = zip(factors, turns, strict=True)
+    return project(core, turns), [f if f is None or t is None else f @ t for f, t in pairs]

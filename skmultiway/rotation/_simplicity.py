@@ -1,0 +1,86 @@
+"""How simple the core and the loadings of a Tucker model are."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from skmultiway._utils import Array, public
+from skmultiway.decomposition._tucker_reading import ReadableTucker
+
+
+@public("skmultiway.rotation")
+@dataclass(frozen=True, eq=False, repr=False)
+class Simplicity:
+    """The result of :func:`simplicity`. Higher is simpler.
+
+    Attributes
+    ----------
+    core_variance : float
+        The sum of squared deviations of the squared core entries from their mean, which is
+        Henrion's "variance of squares". Its unit is the fourth power of the data's.
+    quartimax : ndarray of shape (n_modes,)
+        The sum of the fourth powers of each mode's loadings, at most its number of components.
+        NaN for a mode that is not reduced.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skmultiway.decomposition import Tucker3
+    >>> from skmultiway.rotation import simplicity
+    >>> simplicity(Tucker3(1).fit(np.ones((2, 4, 5)))).quartimax.round(2)
+    array([0.5 , 0.25, 0.2 ])
+    """
+
+    core_variance: float
+    quartimax: Array
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{value:.4g}" for value in self.quartimax)
+        return f"Simplicity(core_variance={self.core_variance:.6g}, quartimax=[{values}])"
+
+
+@public("skmultiway.rotation")
+def simplicity(model: Any) -> Simplicity:
+    """Measure how simple the core and each mode's loadings are (Henrion, 1998).
+
+    Parameters
+    ----------
+    model : Tucker1, Tucker2 or Tucker3
+        Fitted, with orthonormal factors.
+
+    Returns
+    -------
+    Simplicity
+        With ``core_variance``, and ``quartimax`` of shape ``(n_modes,)``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skmultiway.decomposition import Tucker3
+    >>> from skmultiway.rotation import simplicity
+    >>> X = np.zeros((2, 2, 2))
+    >>> X[0, 0, 0], X[1, 1, 1] = 2, 1
+    >>> simplicity(Tucker3(2).fit(X))
+    Simplicity(core_variance=13.875, quartimax=[2, 2, 2])
+    """
+    core, factors = orthonormal_parts(model, "simplicity")
+    entries = core[~np.isnan(core)]
+    largest = np.abs(entries).max()
+    squares = (entries / largest) ** 2
+    with np.errstate(over="ignore"):  # beyond float64 it is inf, as sse_ would be
+        variance = (np.linalg.norm(squares - squares.mean()) * largest * largest) ** 2
+    quartimax = [np.nan if factor is None else np.nansum(factor**4) for factor in factors]
+    return Simplicity(float(variance), np.array(quartimax))
+
+
+def orthonormal_parts(model: Any, needed_by: str) -> tuple[Array, list[Array | None]]:
+    """Return the core and the factors in float64, or refuse a model that cannot be rotated."""
+    if not isinstance(model, ReadableTucker):
+        raise ValueError(
+            f"{needed_by} takes a fitted Tucker1, Tucker2 or Tucker3, since only those can be "
+            f"rotated with no loss of fit; got {type(model).__name__}. From a Pipeline pass "
+            "pipeline[-1], and from a search its best_estimator_."
+        )
+    model._require_orthonormal(needed_by)
+    return model._parts()
