@@ -182,7 +182,8 @@ def count_fibres(data: Observed, modes: Sequence[int]) -> Array:
 
 def _count_fibres(block: Block, modes: tuple[int, ...]) -> Scan:
     masks = np.ones((1, *block.values.shape[1:])) if block.masks is None else block.masks
-    counts = masks.sum(axis=tuple(mode for mode in modes if mode), keepdims=True)
+    within = tuple(mode for mode in modes if mode)
+    counts = masks.sum(axis=within, keepdims=True) if within else masks
     if 0 in modes:
         return Scan(totals=(mode_product(counts, np.bincount(block.sample_masks)[None], 0),))
     return Scan((counts[block.sample_masks],))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -66,7 +66,7 @@ def _pairs(factors: Factors) -> list[Array | None]:
     return [None if factor is None else pair_products(factor.T).T for factor in factors]
 
 
-@cache
+@lru_cache(maxsize=32)
 def _kronecker_table(sizes: tuple[int, ...]) -> Array:
     """Return, for each two core entries, their place among the pairs of all the modes."""
     table = np.zeros((1, 1), dtype=np.intp)
@@ -225,23 +225,31 @@ def _fit_sample_factor(
     block: Block, first: Array, patterns: Array, solve: Solve | None, summarise: bool
 ) -> Scan:
     if solve is not None:
-        equations = Equations(_sample_grams(block, patterns), patterns @ block.matrix.T)
-        first = equations.solve(solve, first.T).T
+        rhs, solved = patterns @ block.matrix.T, np.empty_like(first)
+        for run in _runs(len(block), len(patterns) ** 2):
+            equations = Equations(_sample_grams(block, run, patterns), rhs[:, run])
+            solved[run] = equations.solve(solve, first[run].T).T
+        first = solved
     if not summarise:
         return Scan((first,))
     weights = mode_product(_masks(block), block.sum_by_mask(pair_products(first.T)), 0)
     return Scan((first,), (mode_product(block.values, first.T, 0), weights))
 
 
-def _sample_grams(block: Block, patterns: Array) -> Array:
+def _sample_grams(block: Block, samples: slice, patterns: Array) -> Array:
     if block.masks is None:
         return (patterns @ patterns.T)[None]
     masks = block.masks.reshape(len(block.masks), -1)
     if len(masks) == 1:
         return ((patterns * masks) @ patterns.T)[None]
+    which = block.sample_masks[samples]
+    if len(masks) == len(block):
+        masks, which = masks[samples], which - which[0]
+    elif len(masks) > len(which):
+        masks, which = masks[which], np.arange(len(which))
     runs = _runs(masks.shape[1], len(patterns) ** 2)
     pairs = sum(masks[:, run] @ pair_products(patterns[:, run]).T for run in runs)
-    return np.asarray(pairs)[:, pair_indices(len(patterns))[2]][block.sample_masks]
+    return np.asarray(pairs)[:, pair_indices(len(patterns))[2]][which]
 
 
 def fit_sample_cores(

@@ -33,7 +33,12 @@ from skmultiway._utils import (
     warn,
 )
 from skmultiway.decomposition._base import BaseDecomposition, as_result, fit_statistics
-from skmultiway.decomposition._tucker_sizes import check_sizes, core_shape, read_sizes
+from skmultiway.decomposition._tucker_sizes import (
+    check_equations_fit,
+    check_sizes,
+    core_shape,
+    read_sizes,
+)
 from skmultiway.exceptions import MissingDataWarning, UniquenessWarning
 
 _SURPLUS = 1e-16  # a share of the sum of squares that is rounding, not a component
@@ -122,6 +127,8 @@ class BaseTucker(BaseDecomposition):
                 "n_components."
             )
         check_sizes(sizes, lengths, data.labels, "levels with enough observed cells")
+        if nonnegative or not coverage.gapless:
+            check_equations_fit(sizes, data.shape, data.labels)
         return Problem(Projector.of(observed), sizes, coverage, nonnegative, max_iter, tol)
 
     def _in_stored_order(self, data: Multiway) -> Projector | None:

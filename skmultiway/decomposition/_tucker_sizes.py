@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from skmultiway._data import Labels
-from skmultiway._utils import check_integer, is_integer, public
+from skmultiway._utils import check_integer, format_bytes, is_integer, public
 
 _MOST_CANDIDATES = 10**6
+_MOST_EQUATION_BYTES = 10**9
 
 
 @public("skmultiway.decomposition")
@@ -76,6 +77,19 @@ def read_sizes(n_components: Any, reduced: Sequence[int], n_modes: int) -> list[
 
 def core_shape(sizes: Sequence[int | None], shape: Sequence[int]) -> tuple[int, ...]:
     return tuple(size or length for size, length in zip(sizes, shape, strict=True))
+
+
+def check_equations_fit(sizes: Sequence[int | None], shape: Sequence[int], labels: Labels) -> None:
+    """Refuse sizes whose normal equations, one set per level, could not be held in memory."""
+    for mode, size in enumerate(sizes):
+        rows = 1 if mode == 0 else max(shape[mode], math.prod(shape[1:]) // shape[mode])
+        needed = 8 * rows * (size or 0) ** 2
+        if needed > _MOST_EQUATION_BYTES:
+            raise ValueError(
+                f"With missing cells or constraints, {size} components in {labels.name_mode(mode)} "
+                f"need {format_bytes(needed)} of normal equations, above the limit of "
+                f"{format_bytes(_MOST_EQUATION_BYTES)}. Lower n_components."
+            )
 
 
 def check_sizes(

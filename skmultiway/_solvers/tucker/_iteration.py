@@ -45,7 +45,7 @@ class Stop:
         if len(losses) < 3:
             return False
         before, gain, small = losses[-3] - losses[-2], losses[-2] - loss, self.tol * loss
-        if self.costly and gain <= 30 * small and gain <= 0.01 * before:
+        if self.costly and gain <= 100 * small and gain <= 0.01 * before:
             return True
         return max(gain, before) <= small or self._crawls(losses)
 

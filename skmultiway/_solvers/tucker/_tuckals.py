@@ -21,7 +21,7 @@ from skmultiway._solvers.tucker._subspaces import (
 )
 from skmultiway._utils import Array
 
-_INNER_SWEEPS = 4
+_INNER_SWEEPS = 3
 
 
 def tuckals(data: Projector, sizes: Sizes, bases: Factors | None, stop: Stop) -> Run:

@@ -1,0 +1,247 @@
+import tracemalloc
+import warnings
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
+
+from skmultiway import Tucker1, Tucker2, Tucker3
+from skmultiway.exceptions import MissingDataWarning, MultiwayWarning, UniquenessWarning
+
+MODELS = [Tucker3(), Tucker2(), Tucker2(free_mode=2), Tucker1(), Tucker1(mode=1)]
+MODELS += [
+    Tucker3(constraints="nonnegative", n_init=1),
+    Tucker2(constraints="nonnegative", n_init=1),
+]
+
+
+@pytest.fixture(params=MODELS, ids=repr)
+def estimator(request):
+    return clone(request.param)
+
+
+def loadings(model):
+    return np.vstack([factor for factor in model.factors_ if factor is not None])
+
+
+@pytest.mark.parametrize("missing", [False, True])
+def test_a_constant_array_is_fitted_exactly(estimator, missing):
+    X = np.ones((2, 3, 4) if not missing else (4, 5, 6))
+    X[0, 0, 0] = np.nan if missing else 1
+    # Non-negative components may share one pattern, and a surplus one may fill the missing cell.
+    if missing or estimator.constraints:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UniquenessWarning)
+            estimator.fit(X)
+    else:
+        with pytest.warns(UniquenessWarning, match="surplus"):
+            estimator.fit(X)
+    assert np.nanmax(np.abs(estimator.reconstruct() - X)) < 1e-8
+    assert np.nanmax(np.abs(estimator.inverse_transform(estimator.transform(X)) - X)) < 1e-6
+    assert np.isfinite(loadings(estimator)).all()
+
+
+@pytest.mark.parametrize(
+    ("X", "cause"),
+    [
+        (np.zeros((3, 3, 3)), "all zeros"),
+        (np.full((3, 3, 3), np.nan), "missing"),
+        (np.ones((3, 0, 3)), "empty"),
+        (np.full((3, 3, 3), np.inf, order="F"), "infinity"),
+    ],
+)
+def test_nothing_to_fit(estimator, X, cause):
+    with pytest.raises(ValueError, match=cause):
+        estimator.fit(X)
+
+
+def test_a_slab_of_zeros_has_zero_loadings(estimator, low_rank):
+    low_rank[3], low_rank[:, 4] = 0, 0
+    estimator.fit(low_rank)
+    for factor, level in zip(estimator.factors_, (3, 4), strict=False):
+        assert factor is None or np.abs(factor[level]).max() < 1e-10
+    assert np.abs(estimator.transform(low_rank)[3]).max() < 1e-10
+
+
+def test_integers_fit_like_floats():
+    X = np.arange(24).reshape(3, 4, 2)
+    np.testing.assert_array_equal(Tucker3().fit(X).core_, Tucker3().fit(X.astype(float)).core_)
+
+
+@pytest.mark.parametrize(
+    ("dtype", "unit"), [(np.float32, 1e20), (np.float64, 1e-150), (np.float64, 1e150)]
+)
+def test_units_change_no_loading(estimator, low_rank, dtype, unit):
+    plain = clone(estimator).fit(low_rank)
+    X = (low_rank * unit).astype(dtype)
+    estimator.fit(X)
+    np.testing.assert_allclose(loadings(estimator), loadings(plain), atol=1e-4)
+    np.testing.assert_allclose(estimator.transform(X) / unit, plain.transform(low_rank), atol=1e-3)
+    np.testing.assert_allclose(estimator.level_fit(X, 1), plain.level_fit(low_rank, 1), atol=1e-5)
+    assert estimator.score(X) == pytest.approx(plain.score(low_rank), abs=1e-6)
+    assert estimator.core_.dtype == estimator.transform(X).dtype == dtype
+
+
+def test_nan_and_a_mask_agree(estimator, low_rank):
+    masked = np.ma.masked_array(low_rank.copy(), np.arange(low_rank.size) == 77)
+    low_rank.flat[77] = np.nan
+    estimator.fit(low_rank)
+    np.testing.assert_array_equal(clone(estimator).fit(masked).core_, estimator.core_)
+    assert np.isfinite(estimator.reconstruct()).all()
+    assert (np.diff(estimator.loss_curve_) <= 0).all()
+
+
+@pytest.mark.parametrize("mode", [0, 1, 2])
+def test_a_missing_level_spoils_no_other(estimator, low_rank, mode):
+    without = clone(estimator).fit(np.delete(low_rank, 2, axis=mode))
+    X = low_rank.copy()
+    np.moveaxis(X, mode, 0)[2] = np.nan
+    with pytest.warns(MissingDataWarning, match=f"Levels 2 of mode {mode}"):
+        estimator.fit(X)
+    fitted = estimator.reconstruct()
+    np.testing.assert_array_equal(np.isnan(fitted), np.isnan(X))
+    np.testing.assert_allclose(np.delete(fitted, 2, axis=mode), without.reconstruct(), atol=1e-4)
+    assert np.isfinite(estimator.transform(low_rank)).all()
+
+
+def test_a_sample_with_too_few_cells(estimator, low_rank):
+    estimator.fit(low_rank)
+    low_rank[5].flat[1:] = np.nan
+    with pytest.warns(MissingDataWarning, match="Samples 5"):
+        scores = estimator.transform(low_rank)
+    np.testing.assert_array_equal(np.isnan(scores).any(axis=1), np.arange(12) == 5)
+    with pytest.warns(MissingDataWarning, match="Levels 5 of mode 0"):
+        assert np.isnan(estimator.fit(low_rank).reconstruct()[5]).all()
+
+
+def test_tucker1_names_the_fibres_that_it_cannot_fit(low_rank):
+    low_rank[:, 1, 2] = np.nan
+    with pytest.warns(MissingDataWarning, match=r"levels \(1, 2\) of the modes \(1, 2\)"):
+        model = Tucker1().fit(low_rank)
+    np.testing.assert_array_equal(np.isnan(model.reconstruct()), np.isnan(low_rank))
+    values = np.linalg.svd(np.nan_to_num(low_rank).reshape(12, -1), compute_uv=False)
+    np.testing.assert_allclose(np.linalg.norm(model.transform(low_rank), axis=0), values[:2])
+
+
+@pytest.mark.parametrize(
+    ("bad", "message"),
+    [
+        (Tucker3((2, 11, 8)), "mode 1, but its limit is 10"),
+        (Tucker3((5, 2, 2)), "mode 0, but its limit is 4"),
+        (Tucker3(10**6), "mode 0, but its limit is 12"),
+        (Tucker2((2, 9)), "mode 2, but its limit is 8"),
+        (Tucker1(10**6, constraints="nonnegative"), "limit is 12"),
+        (Tucker2((2, 2, 2)), "one for each reduced mode, here 2"),
+        (Tucker3(0), "positive integer"),
+        (Tucker3(2.0), "positive integer"),
+        (Tucker2(free_mode=3), "free_mode"),
+        (Tucker3(constraints={0: "nonnegative"}), "None or 'nonnegative'"),
+        (Tucker3(init="svd"), "'hosvd', 'random'"),
+        (Tucker3(init=[np.ones((12, 2))]), "shapes"),
+        (Tucker3(n_init=10**12), "n_init"),
+        (Tucker3(max_iter=0), "max_iter"),
+        (Tucker3(tol=-1), "tol"),
+    ],
+)
+def test_bad_settings_are_named(bad, message, low_rank):
+    with pytest.raises(ValueError, match=message):
+        bad.fit(low_rank)
+    assert not hasattr(bad, "core_")
+
+
+def test_sizes_are_checked_against_the_levels_that_have_cells(low_rank):
+    low_rank[:, :, 2:] = np.nan
+    with pytest.raises(ValueError, match="mode 2, but its limit is 2, the number of its levels w"):
+        Tucker3(3).fit(low_rank)
+
+
+def test_layout_changes_nothing(estimator, low_rank, tmp_path):
+    np.save(tmp_path / "X.npy", low_rank)
+    state = np.random.get_state()[1].copy()  # noqa: NPY002
+    expected = clone(estimator).fit(low_rank).core_
+    np.testing.assert_array_equal(estimator.fit(low_rank).core_, expected)
+    for X in [
+        np.asfortranarray(low_rank),
+        low_rank.transpose(1, 2, 0).copy().transpose(2, 0, 1),
+        np.repeat(low_rank, 2, axis=1)[:, ::2],
+        np.load(tmp_path / "X.npy", mmap_mode="r"),
+    ]:
+        np.testing.assert_allclose(estimator.fit(X).core_, expected, atol=1e-7)
+        np.testing.assert_array_equal(X, low_rank)
+    np.testing.assert_array_equal(np.random.get_state()[1], state)  # noqa: NPY002
+
+
+def test_init_is_used_and_left_alone(estimator, low_rank):
+    init = clone(estimator).fit(low_rank).factors_
+    before = [None if factor is None else factor.copy() for factor in init]
+    warm = clone(estimator).set_params(init=init).fit(low_rank)
+    assert warm.loss_curve_[0] == pytest.approx(estimator.fit(low_rank).sse_, rel=1e-6)
+    np.testing.assert_equal(init, before)
+
+
+@pytest.mark.parametrize("missing", [False, True])
+def test_stopping_at_max_iter_warns(missing):
+    X = np.random.default_rng(0).standard_normal((8, 8, 8))
+    X[0, 0, 0] = np.nan if missing else 0
+    with pytest.warns(ConvergenceWarning, match="max_iter=2"):
+        model = Tucker3(max_iter=2).fit(X)
+    assert (model.converged_, model.n_iter_) == (False, 2)
+
+
+def test_other_shapes_are_refused(estimator, low_rank):
+    with pytest.raises(ValueError, match=r"\(8, 10\).*\(10, 8\)"):
+        estimator.fit(low_rank).transform(low_rank.swapaxes(1, 2))
+
+
+@pytest.mark.parametrize(
+    ("estimator", "shape", "order"),
+    [
+        (Tucker3((4, 3, 3, 4)), (512, 3, 3, 512), "C"),
+        (Tucker3((20, 20, 10)), (145, 145, 200), "F"),
+        (Tucker2((20, 10)), (145, 145, 200), "C"),
+        (Tucker2((2, 2)), (100_000, 8, 8), "C"),
+        (Tucker1(5), (2000, 50, 40), "C"),
+    ],
+    ids=str,
+)
+def test_memory_beyond_the_input(estimator, shape, order):
+    X = np.random.default_rng(0).random(shape).copy(order)
+    tracemalloc.start()
+    try:
+        clone(estimator).set_params(tol=1e-2).fit(X)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < X.nbytes / 2
+
+
+@settings(max_examples=60, deadline=None, derandomize=True)
+@given(
+    st.integers(0, 2**31), st.sampled_from([0, 0.2, 0.6]), st.sampled_from([None, "nonnegative"])
+)
+def test_any_small_problem_gives_a_sound_fit_or_a_clear_error(seed, missing, constraints):
+    rng = np.random.default_rng(seed)
+    shape = rng.integers(1, 7, rng.integers(2, 5))
+    X = rng.integers(-1, 4, shape) * (rng.random(shape) < rng.choice([0.2, 1])) * 1.0
+    X[rng.random(shape) < missing] = np.nan
+    mode, size = int(rng.integers(len(shape))), int(rng.integers(1, 3))
+    model = [Tucker3(size), Tucker2(size, free_mode=mode), Tucker1(size, mode=mode)][seed % 3]
+    model.set_params(constraints=constraints, n_init=2, max_iter=20)
+    refusal = ""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", MultiwayWarning)
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        try:
+            model.fit(X)
+        except ValueError as error:
+            refusal = str(error)
+        if refusal:
+            assert any(cause in refusal for cause in ("n_components", "zeros", "no observed"))
+            return
+        model.transform(X)
+    assert (np.diff(model.loss_curve_) <= 0).all()
+    assert np.nansum((X - model.reconstruct()) ** 2) <= model.sse_ + 1e-6 <= np.nansum(X**2) + 1e-5
+    assert model.score(X) <= 1
