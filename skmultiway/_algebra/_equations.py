@@ -45,14 +45,9 @@ class Equations(ABC):
 
     def at(self, factors: Sequence[Array]) -> list[tuple[Array, Array]]:
         """Return each mode's Gram matrix and right-hand side, all at the same point."""
-        equations = []
-
-        def record(mode: int, gram: Array, rhs: Array, factors: Sequence[Array]) -> Array:
-            equations.append((gram, rhs))
-            return factors[mode]
-
-        self.sweep(list(factors), record)
-        return equations
+        recorder = _Recorder()
+        self.sweep(list(factors), recorder)
+        return recorder.equations
 
     def _loss(self, gram: Array, rhs: Array, factor: Array) -> Array:
         gain = np.einsum("srn,srn->s", factor, rhs + rhs - gram_times(gram, factor))
@@ -67,6 +62,17 @@ class Equations(ABC):
 
 def keep_factor(mode: int, gram: Array, rhs: Array, factors: Sequence[Array]) -> Array:
     return factors[mode]
+
+
+class _Recorder:
+    """An update that changes nothing, and keeps the equations that it is shown."""
+
+    def __init__(self) -> None:
+        self.equations: list[tuple[Array, Array]] = []
+
+    def __call__(self, mode: int, gram: Array, rhs: Array, factors: Sequence[Array]) -> Array:
+        self.equations.append((gram, rhs))
+        return factors[mode]
 
 
 class BlockEquations(Equations):
@@ -142,9 +148,15 @@ class StreamedEquations(Equations):
 
     def sweep(self, factors: list[Array], update: Update) -> Array:
         others = SampleProducts(factors[1:])
-        (factors[0],), (partial, masked) = self.observed.scan(
-            _update_samples, others, self.complete, update, rows=factors[:1], axis=-1
+        recording = isinstance(update, _Recorder)
+        shared = (others, self.complete, None if recording else update)
+        samples, (partial, masked) = self.observed.scan(
+            _update_samples, *shared, rows=factors[:1], axis=-1
         )
+        if recording:
+            gram = others.gram if self.complete else _unpack(samples[1])
+            samples = (update(0, gram, samples[0], factors),)
+        factors[0] = samples[0]
         moments = [masked, *map(_gram if self.complete else pair_products, factors[1:])]
         for mode in range(1, len(factors)):
             rhs = contract_others(partial, factors[1:], mode - 1)
@@ -180,17 +192,22 @@ class SampleProducts:
 
 
 def _update_samples(
-    block: Block, scores: Array, others: SampleProducts, complete: bool, update: Update
+    block: Block, scores: Array, others: SampleProducts, complete: bool, update: Update | None
 ) -> Scan:
+    """Return the new scores or, with no update, their equations; and their contractions."""
     rhs = times(others.patterns, block.matrix.T)
-    if complete:
-        scores = update(0, others.gram, rhs, [scores, *others.factors])
-        return Scan((scores,), (times(scores, block.matrix), _gram(scores)))
-    masks = np.ones_like(block.matrix[:1]) if block.masks is None else block.masks
-    masks = masks.reshape(len(masks), -1)
-    scores = update(0, _unpack(times(others.pairs, masks.T), block), rhs, [scores, *others.factors])
-    masked = times(block.sum_by_mask(pair_products(scores)), masks)
-    return Scan((scores,), (times(scores, block.matrix), masked))
+    if not complete:
+        masks = np.ones_like(block.matrix[:1]) if block.masks is None else block.masks
+        masks = masks.reshape(len(masks), -1)
+        pairs = times(others.pairs, masks.T)
+    if update is None:
+        per_sample = (rhs,) if complete else (rhs, pairs.take(block.sample_masks, axis=2))
+    else:
+        gram = others.gram if complete else _unpack(pairs, block)
+        scores = update(0, gram, rhs, [scores, *others.factors])
+        per_sample = (scores,)
+    masked = _gram(scores) if complete else times(block.sum_by_mask(pair_products(scores)), masks)
+    return Scan(per_sample, (times(scores, block.matrix), masked))
 
 
 def _gram(factor: Array) -> Array:

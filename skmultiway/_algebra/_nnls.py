@@ -69,7 +69,7 @@ def solve_nonnegative(gram: Array, rhs: Array, current: Array) -> Array:
         result = _eliminate(systems.copy(), free)
         solution[:, problems] = np.maximum(result, 0.0) * free
         wrong = np.where(free, result < 0, result > slack)
-        keep = wrong.any(axis=0).nonzero()[0]
+        keep = np.nonzero(wrong.any(axis=0))[0]
         if not len(keep):
             break
         problems = problems[keep] if attempt else keep

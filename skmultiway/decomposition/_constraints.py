@@ -141,9 +141,7 @@ def check_constraints(
         for mode, length in enumerate(shape)
     ]
     if all(isinstance(constraint, Fixed) for constraint in per_mode):
-        raise ValueError(
-            "FixedColumns in every mode leaves a component with nothing to fit. Leave one mode free."
-        )
+        raise ValueError("FixedColumns in every mode leaves nothing to fit. Leave one mode free.")
     ties = {
         (mode, check_mode(constraint.mode, "The mode of TiedTo", len(shape), names))
         for mode, constraint in given.items()
@@ -212,7 +210,7 @@ def _check_tie(
         )
     if shape[follower] != shape[leader]:
         raise ValueError(
-            f"Modes {leader} and {follower} can only be tied if they have the same levels, but they "
+            f"Modes {leader} and {follower} can only be tied with the same levels, but they "
             f"have {shape[leader]} and {shape[follower]}."
         )
     if not (per_mode[leader] is FREE or isinstance(per_mode[leader], Nonnegative | Basis)):

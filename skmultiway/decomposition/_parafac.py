@@ -52,8 +52,8 @@ class PARAFAC(BaseMultilinear):
         ``DataArray``) to ``"nonnegative"``, ``"unimodal"`` (non-negative with one peak),
         ``"orthogonal"``, :class:`FixedColumns`, :class:`LinearBasis` or :class:`TiedTo`.
     init : {"dtld", "svd", "random"}, DTLDInitializer or list of ndarray, default="dtld"
-        The first start; the others are random. ``"dtld"`` is the direct decomposition, or
-        ``"svd"`` where that does not apply. A :class:`DTLDInitializer` is run with this
+        The first start; the others are random. ``"dtld"`` is the direct decomposition, with as
+        many of the components as it can supply. A :class:`DTLDInitializer` is run with this
         estimator's ``n_components``. A list holds one ``(levels, n_components)`` factor per mode.
     n_init : int or "auto", default="auto"
         The number of starts. They race on a compressed array, and only the promising ones run to
@@ -219,7 +219,8 @@ class PARAFAC(BaseMultilinear):
             return 1 if given or self.max_iter == 0 else AUTO_STARTS
         if not is_integer(self.n_init) or not 1 <= int(self.n_init) <= _MOST_STARTS:
             raise ValueError(
-                f"n_init must be 'auto' or an integer from 1 to {_MOST_STARTS}; got {self.n_init!r}."
+                f"n_init must be 'auto' or an integer from 1 to {_MOST_STARTS}; "
+                f"got {self.n_init!r}."
             )
         return int(self.n_init)
 
@@ -242,7 +243,7 @@ class PARAFAC(BaseMultilinear):
             how = init._check_method(data)
             if reason := why_not_direct(data.shape, n_components, how.pair):
                 warn(f"{reason} PARAFAC goes on from other starts.", MultiwayWarning)
-                return "svd"
+                return "dtld"
             return init._decompose(data, observed, n_components, how).factors
         expected = [(length, n_components) for length in data.shape]
         found = [np.shape(factor) for factor in init] if isinstance(init, list | tuple) else init

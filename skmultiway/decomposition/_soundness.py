@@ -57,8 +57,8 @@ def _warn_degenerate(cosines: Array, diverged: bool) -> bool:
         stopped = " The fit stopped, since the loss had all but ceased to fall." if diverged else ""
         warn(
             f"Components {list_briefly(members)} are degenerate: they grow and cancel each other "
-            f"(triple cosine {cosines.min():.3f}), so they cannot be interpreted.{stopped} Use fewer "
-            "components, constraints='nonnegative', an 'orthogonal' mode, or a Tucker model.",
+            f"(triple cosine {cosines.min():.3f}), so they cannot be interpreted.{stopped} "
+            "Use fewer components, constraints='nonnegative', an 'orthogonal' mode, or Tucker3.",
             DegeneracyWarning,
         )
     return bool(len(members))

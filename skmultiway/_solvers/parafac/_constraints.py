@@ -4,6 +4,8 @@ Factors and right-hand sides are ``(S, R, levels)``. Gram matrices are ``(S, R, 
 ``(S, levels, R, R)`` with missing cells. Every condition survives a positive scaling of a row.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
@@ -21,7 +23,7 @@ class Constraint:
     signed = True  # a component may change its sign in this mode
 
     def update(self, gram: Array, rhs: Array, current: Array) -> Array:
-        """Return a factor that obeys the condition, and fits no worse than a ``current`` that does."""
+        """Return a feasible factor that fits no worse than a feasible ``current``."""
         return solve_free(gram, rhs, current)
 
     def project(self, factor: Array) -> Array:
@@ -89,7 +91,7 @@ class Orthogonal(Constraint):
         return n_components * (n_components - 1) // 2
 
     def update(self, gram: Array, rhs: Array, current: Array) -> Array:
-        seen = np.ones(rhs.shape[2], dtype=bool)
+        seen: Any = np.ones(rhs.shape[2], dtype=bool)
         if gram.ndim == 4:
             seen = gram.any(axis=(0, 2, 3))
             bound = _upper_bound(gram)

@@ -39,7 +39,7 @@ class DirectFit:
     @property
     def real(self) -> Array:
         """Which candidates have real eigenvalues."""
-        return ~self.eigenvalues.imag.any(axis=1)
+        return np.count_nonzero(self.eigenvalues.imag, axis=1) == 0
 
 
 def choose_pair(shape: tuple[int, ...], slab_mode: int | None = None) -> tuple[int, int]:

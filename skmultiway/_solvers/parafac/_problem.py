@@ -77,6 +77,17 @@ class Problem:
         losses = self._refined(self.equations.sweep(factors, self.conditions), factors)
         return self.join(factors, fallback), losses
 
+    def state(self) -> tuple[slice, Array | None]:
+        """Return the levels on which a sweep's result depends, and weights that make them alike.
+
+        Mode 0 is not among them if its update is an exact solve.
+        """
+        if self.conditions.by_level(0):
+            return slice(self.shape[0], None), None
+        units = np.ones(sum(self.shape))
+        units[: self.shape[0]] = self.equations.sum_of_squares**-0.5
+        return slice(None), units
+
     def slow_down(self) -> bool:
         """Shorten the step of tied modes after it overshot; tell whether there was room to."""
         slower = self.conditions.slowed()

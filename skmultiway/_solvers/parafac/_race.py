@@ -11,7 +11,9 @@ from skmultiway._solvers.parafac._problem import Problem, Run
 from skmultiway._solvers.parafac._schedule import finish
 from skmultiway._utils import Array
 
-ROUNDS = [(20, 8), (15, 4), (15, 3)]
+# The sweeps of each round, and how many distinct runs survive it. The eventual winner is often
+# in a swamp at first, so the first round only lets runs meet.
+_ROUNDS = ((15, 16), (15, 10), (20, 5), (25, 3))
 _SAME = 0.9995  # the triple cosine above which two components are the same
 
 
@@ -28,7 +30,7 @@ def race(problem: Problem, points: Array, first: int, solver: str, max_iter: int
     """Run the starts numbered from ``first``; only the most promising run to the end."""
     entrants = [Entrant(Run(point), [i]) for i, point in enumerate(points, first)]
     spent = 0
-    for n_sweeps, n_kept in ROUNDS if len(points) > 1 else ():
+    for n_sweeps, n_kept in _ROUNDS if len(points) > 1 else ():
         running = [entrant for entrant in entrants if entrant.finalist]
         alternate(problem, [entrant.run for entrant in running], min(n_sweeps, max_iter - spent))
         spent = min(spent + n_sweeps, max_iter)

@@ -12,7 +12,6 @@ from skmultiway._utils import Array
 
 _WORTH_COMPRESSING = 2**13  # cells; below this, a sweep's time is all overhead
 _SUBSAMPLE_CELLS = 2**20
-EXTRA = lambda n: 2 * n + 2
 
 
 @dataclass
@@ -32,7 +31,7 @@ class StandIn:
         whole: list[Array | None] = [None] * data.ndim
         if data.block is not None and data.size <= _WORTH_COMPRESSING:
             return cls(full, full, data, whole, exact=True)
-        compressed = compress(data, EXTRA(n_components))
+        compressed = compress(data, 2 * n_components + 2)
         if compressed is not None:
             # A constrained mode keeps its levels, and its basis only shortens the contractions.
             kept = [

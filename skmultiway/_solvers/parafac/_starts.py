@@ -7,12 +7,9 @@ from skmultiway._solvers.parafac._direct import (
     DirectMethod,
     choose_pair,
     direct_fit,
-    why_not_direct,
 )
 from skmultiway._solvers.parafac._stand_in import StandIn
 from skmultiway._utils import Array
-
-KIND = "uniform"
 
 
 def first_start(
@@ -23,8 +20,8 @@ def first_start(
     assert core.block is not None
     if init == "random" or not core.sum_of_squares > 0:
         return random_starts(stand_in, 1, n_components, rng)
-    how = DirectMethod("auto", choose_pair(core.shape))
-    if init == "dtld" and why_not_direct(core.shape, n_components, how.pair) is None:
+    if init == "dtld":  # where it finds too few components, the sweeps grow the others
+        how = DirectMethod("auto", choose_pair(core.shape))
         factors = direct_fit(core, n_components, how, detail=False).factors
     else:
         array = filled(core.block, None)
@@ -32,7 +29,12 @@ def first_start(
         for mode, factor in enumerate(factors):
             directions = leading_directions(array, mode, n_components)
             factor[: len(directions)] = directions
-    return stand_in.from_core([factor[None] for factor in factors])
+    factors = stand_in.from_core([factor[None] for factor in factors])
+    conditions = stand_in.problem.conditions
+    if all(constraint.nonnegative for constraint in conditions.per_mode):
+        # Clipping would start with many loadings at the bound, where local minima are.
+        return [np.abs(factor) for factor in factors]
+    return factors
 
 
 def random_starts(

@@ -1,0 +1,46 @@
+"""Anderson acceleration of several fixed-point iterations at once (Walker and Ni, 2011)."""
+
+import numpy as np
+
+from skmultiway._algebra import damped
+from skmultiway._utils import Array
+
+MEMORY = 5
+
+
+class Anderson:
+    """Predicts where each iteration is heading, from its last few steps."""
+
+    def __init__(self, n_starts: int, size: int) -> None:
+        self._result_changes = np.zeros((n_starts, MEMORY, size))
+        self._step_changes = np.zeros((n_starts, MEMORY, size))
+        self._last: tuple[Array, Array] | None = None
+        self._count = 0
+
+    def leap(self, result: Array, step: Array) -> Array:
+        """Record that ``step`` led to ``result``, and return what to add to ``result``."""
+        shape = result.shape
+        result, step = result.copy().reshape(len(result), -1), step.reshape(len(result), -1)
+        last, self._last = self._last, (result, step)
+        if last is None:
+            return np.zeros(shape)
+        slot, self._count = self._count % MEMORY, self._count + 1
+        changes = self._step_changes
+        np.subtract(result, last[0], out=self._result_changes[:, slot])
+        np.subtract(step, last[1], out=changes[:, slot])
+        step = step[:, :, None]
+        weights = np.linalg.solve(damped(changes @ changes.swapaxes(1, 2)), changes @ step)
+        leap = weights.swapaxes(1, 2) @ self._result_changes
+        # The prediction is any fixed point, a saddle too. One that lies behind the step is where
+        # the iteration came from, and the way out of the swamp is the opposite one.
+        leap *= np.sign(leap @ step)
+        return leap.reshape(shape)
+
+    def forget(self, start: int) -> None:
+        self._result_changes[start] = self._step_changes[start] = 0.0
+
+    def keep(self, starts: list[int]) -> None:
+        self._result_changes = self._result_changes[starts]
+        self._step_changes = self._step_changes[starts]
+        if self._last is not None:
+            self._last = (self._last[0][starts], self._last[1][starts])
