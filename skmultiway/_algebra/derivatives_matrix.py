@@ -78,6 +78,12 @@ class BlockMatrix:
         ]
         return cls(layout, blocks, {p: np.ascontiguousarray(cross(*p)) for p in layout.pairs})
 
+    @classmethod
+    def zeros(cls, layout: Layout) -> BlockMatrix:
+        shapes = layout.shapes
+        own = [np.zeros(1)] * len(shapes)
+        return cls.build(layout, own, lambda row, column: np.zeros(shapes[row] + shapes[column]))
+
     def between(self, row: int, column: int) -> Array:
         """Return the block between two different groups, as a matrix."""
         if row > column:
@@ -155,6 +161,11 @@ class Inverse:
         product = self.root @ (self.signs[:, None] * (self.root.T @ matrix))
         layout.rows(product, layout.longest)[:] += self.local @ layout.rows(matrix, layout.longest)
         return product
+
+    def diagonal(self) -> Array:
+        diagonal = np.einsum("pq,pq,q->p", self.root, self.root, self.signs)
+        self.layout.split(diagonal)[self.layout.longest] += np.einsum("lrr->lr", self.local)
+        return diagonal
 
     def blocks(self) -> BlockMatrix:
         """Return the entries for each two parameters that some cell depends on."""

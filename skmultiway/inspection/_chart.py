@@ -76,6 +76,14 @@ class Chart:
         settled = sum(moving[mode].any(axis=0).sum() for mode in self.scaled_modes)
         return int(self.unbound.sum() - settled)
 
+    def check_freedom(self, name: str) -> None:
+        """Refuse a model that leaves no residuals to estimate the noise from."""
+        if self.training.n_cells <= self.n_parameters:
+            raise ValueError(
+                f"{name} needs more cells than parameters, but there are {self.training.n_cells} "
+                f"cells for {self.n_parameters}. Use fewer components."
+            )
+
     def normals(self) -> Array:
         """Return one column for each scale that is settled, at right angles to all steps."""
         size = self.factors[0].shape[1]

@@ -73,7 +73,7 @@ class Influence:
     >>> from skmultiway.inspection import influence
     >>> X = load_plastocyanin()
     >>> influence(PARAFAC(1).fit(X), X)
-    <Influence: 12 cells, 5 parameters, PRESS 0.7743, largest leverage 0.466>
+    <Influence: 12 cells, 5 parameters, PRESS 0.7743, largest leverage 0.461>
     """
 
     residuals: Any

@@ -6,7 +6,6 @@ from skmultiway._algebra.derivatives_matrix import Layout
 from skmultiway._utils import check_number, format_bytes
 
 MEMORY_LIMIT = 2e9
-RUN_NUMBERS = 2**20  # cells are handled in runs whose temporaries hold about this many numbers
 
 
 def check_memory(numbers: int, memory_limit: Any, request: str, alternative: str) -> None:

@@ -121,7 +121,7 @@ class Training:
 
     def _check_agreement(self) -> None:
         model, total = self.model, self.sum_of_squares
-        if total > 0:
+        if total > 0 and math.isfinite(self.sse):
             share = max(0.0, 1 - model.explained_variance_)
             if 1e-280 < model.sse_ < math.inf:
                 share = model.sse_ / self.unit / self.weight_unit / self.unit / total

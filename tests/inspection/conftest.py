@@ -1,5 +1,7 @@
 """Slow, dense versions of what the package does in closed form."""
 
+from functools import cached_property
+
 import numpy as np
 import pytest
 
@@ -41,6 +43,72 @@ class Dense:
         basis, values, _ = np.linalg.svd(V, full_matrices=False)
         basis = basis[:, values > 1e-8 * values[0]]
         return (basis**2).sum(axis=1), basis.shape[1]
+
+
+class Regression:
+    """A fitted PARAFAC as a nonlinear regression on its free parameters, as in the thesis.
+
+    Each scaled column has one loading that follows from the others: the last ("last"), or the
+    largest, which keeps the column in its tangent plane ("unit"). With "sphere", the column is
+    then brought back to unit length.
+    """
+
+    def __init__(self, model, X, normalization, cell_weight=1.0):
+        factors = [factor.astype(float) for factor in model.factors_]
+        self.normalization, self.seen = normalization, ~np.isnan(X)
+        self.scaled = range(X.ndim - 1) if normalization == "last" else range(1, X.ndim)
+        self.factors = factors = self.normalize(factors)
+        self.pivots = {
+            (mode, r): len(column) - 1 if normalization == "last" else np.abs(column).argmax()
+            for mode in self.scaled
+            for r, column in enumerate(factors[mode].T)
+        }
+        self.free = [
+            (mode, level, r)
+            for mode, factor in enumerate(factors)
+            for (r, level), value in np.ndenumerate(factor.T)
+            if self.pivots.get((mode, r)) != level and (value > 0 or not model.constraints)
+        ]
+        self.theta = np.array([factors[mode][level, r] for mode, level, r in self.free])
+        self.roots = np.sqrt(cell_weight * np.ones(X.shape))[self.seen]
+        self.e = self.roots * X[self.seen] - self.eta(self.theta)
+        self.V = Dense.jacobian(self.eta, self.theta)
+        self.N, self.P = self.V.shape
+        self.G = np.linalg.inv(self.V.T @ self.V)
+        self.h = np.einsum("np,pq,nq->n", self.V, self.G, self.V)
+
+    def normalize(self, factors):
+        factors = list(factors)
+        last = self.normalization == "last"
+        for mode in self.scaled:
+            scale = factors[mode][-1] if last else np.linalg.norm(factors[mode], axis=0)
+            factors[mode] = factors[mode] / scale
+            factors[-last] = factors[-last] * scale
+        return factors
+
+    def loadings(self, theta):
+        factors = [factor.copy() for factor in self.factors]
+        for value, (mode, level, r) in zip(theta, self.free, strict=True):
+            factors[mode][level, r] = value
+        for (mode, r), level in self.pivots.items():
+            new, old = factors[mode][:, r], self.factors[mode][:, r]
+            if self.normalization != "last":
+                new[level] += (1 - new @ old) / old[level]
+            if self.normalization == "sphere":
+                new /= np.linalg.norm(new)
+        return factors
+
+    def eta(self, theta):
+        return self.roots * Dense.parafac(self.loadings(theta))[self.seen]
+
+    @cached_property
+    def accelerations(self):
+        return Dense.jacobian(lambda theta: Dense.jacobian(self.eta, theta), self.theta)
+
+
+@pytest.fixture(scope="session")
+def regression():
+    return Regression
 
 
 @pytest.fixture(scope="session")

@@ -1,0 +1,233 @@
+"""Bates and Watts's relative curvature of a PARAFAC model."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+from scipy.linalg import solve_triangular
+
+from skmultiway._algebra.derivatives import normal_equations
+from skmultiway._algebra.derivatives_cells import CellDerivatives
+from skmultiway._algebra.derivatives_curvature import (
+    complete_span,
+    householder_signs,
+    observed_span,
+    span_numbers,
+    tangent_sums,
+    whole_sums,
+)
+from skmultiway._utils import Array, check_flag, public
+from skmultiway.inspection._chart import Chart
+from skmultiway.inspection._memory import MEMORY_LIMIT, check_memory, linear_numbers
+from skmultiway.inspection._training import Training, check_smooth, read_model
+from skmultiway.inspection._uncertainty import check_level
+
+_MOST_PARAMETERS = 2000  # the work grows as their fourth power
+_SINGULAR = 1e-6  # a pivot of the Cholesky factor of a matrix with a unit diagonal
+
+
+@public("skmultiway.inspection")
+@dataclass(frozen=True, repr=False, eq=False)
+class Curvature:
+    """The result of :func:`curvature`.
+
+    Attributes
+    ----------
+    rms_parameter_effects : float
+        How far the lines of the parameters are from straight and evenly spaced, as a root mean
+        square over all directions. It depends on the normalization.
+    rms_intrinsic : float
+        How far the model's surface is from a plane. It does not.
+    reference : float
+        ``1 / sqrt(F)``, with F the quantile at ``level`` for ``n_parameters`` and
+        ``n_cells - n_parameters`` degrees of freedom: the curvature of the confidence region's
+        own edge. The linear approximation is good where both measures are well below it.
+    parameter_effects : ndarray of shape (n_parameters, n_parameters, n_parameters) or None
+        The relative curvature array, faces first, in the basis of a Householder QR of V with the
+        cells in C order and the parameters by mode, component and level. ``None`` unless ``full``.
+    intrinsic_norm : float
+        The Frobenius norm of the intrinsic array, whose entries depend on an arbitrary basis.
+    n_intrinsic : int or None
+        The dimension of the acceleration space outside the tangent plane. Without ``full`` it is
+        ``None``, except for a complete three-way array with no loading at a bound.
+    n_parameters : int
+        The dimension of the tangent plane.
+    level : float
+    normalization : str
+        As they were asked for.
+
+    Examples
+    --------
+    >>> from skmultiway import PARAFAC
+    >>> from skmultiway.datasets import load_plastocyanin
+    >>> from skmultiway.inspection import curvature
+    >>> X = load_plastocyanin()
+    >>> curvature(PARAFAC(1).fit(X), X)
+    <Curvature: RMS parameter effects 0.0684, intrinsic 0.0245; reference 0.502>
+    """
+
+    rms_parameter_effects: float
+    rms_intrinsic: float
+    reference: float
+    parameter_effects: Array | None
+    intrinsic_norm: float
+    n_intrinsic: int | None
+    n_parameters: int
+    level: float
+    normalization: str
+
+    def __repr__(self) -> str:
+        return (
+            f"<Curvature: RMS parameter effects {self.rms_parameter_effects:.3g}, intrinsic "
+            f"{self.rms_intrinsic:.3g}; reference {self.reference:.3g}>"
+        )
+
+
+@public("skmultiway.inspection")
+def curvature(
+    model: Any,
+    X: Any,
+    *,
+    normalization: str = "last",
+    level: float = 0.95,
+    full: bool = True,
+    cell_weight: Any = None,
+    memory_limit: float = MEMORY_LIMIT,
+) -> Curvature:
+    """Measure how nonlinear a PARAFAC model is within the reach of its noise.
+
+    These are the relative curvatures of Bates and Watts, as in chapter III of Arboleda (1991).
+    They tell whether the linear approximations of :func:`influence` and :func:`jackknife` hold.
+
+    Parameters
+    ----------
+    model : PARAFAC
+        A fitted model with at most 2000 parameters, or a ``Pipeline`` or search that ends in one.
+        Its modes may be free or non-negative; loadings at a bound of zero are held fixed.
+    X : array-like of shape (n_samples, J, K, ...) or Cells
+        The array that the model was fitted to.
+    normalization : {"last", "unit"}, default="last"
+        With "last", the last level is 1 in every mode but the final one; a last level near zero
+        is refused. With "unit", as in ``factors_``, columns move along great circles of the unit
+        sphere, and each one's largest loading is not counted as a parameter.
+    level : float, default=0.95
+        The confidence level of ``reference``.
+    full : bool, default=True
+        Whether to form ``parameter_effects``, which takes ``8 * n_parameters**3`` bytes, and to
+        count ``n_intrinsic`` where it has no closed form.
+    cell_weight : array-like, optional
+        The weights that the model was fitted with, if any.
+    memory_limit : float, default=2e9
+        The most bytes to use; a larger request is refused at once.
+
+    Returns
+    -------
+    Curvature
+
+    Examples
+    --------
+    >>> from skmultiway import PARAFAC
+    >>> from skmultiway.datasets import make_parafac
+    >>> from skmultiway.inspection import curvature
+    >>> X, _ = make_parafac((10, 8, 6), 2)
+    >>> result = curvature(PARAFAC(2).fit(X), X, normalization="unit")
+    >>> result.parameter_effects.shape, result.rms_intrinsic < 0.3 * result.reference
+    ((44, 44, 44), True)
+    """
+    level, full = check_level(level), check_flag(full, "full")
+    model, data = read_model(model, X, "curvature")
+    check_smooth(model, data, "curvature", "To judge the loadings, use level_jackknife")
+    _check_memory(math.prod(data.shape), "Use a part of the array", memory_limit, 0)
+    training = Training.of(model, data, cell_weight)
+    chart = Chart.of(training, normalization)
+    chart.check_freedom("curvature")
+    closed = data.ndim == 3 and bool(chart.unbound.all() and training.used.all())
+    _check_size(chart, full, closed, memory_limit)
+
+    factors, size, root = chart.factors, chart.n_parameters, _orthonormalizer(chart)
+    faces = np.empty((size,) * 3) if full else None
+    unit_modes = chart.scaled_modes if normalization == "unit" else []
+    straight, tangent = tangent_sums(factors, root, training.weights, unit_modes, faces)
+    normal = np.maximum(whole_sums(factors, root, training.weights) - straight, 0.0)
+    radius = math.sqrt(size * training.variance(size))
+    if faces is not None:
+        faces *= radius
+    span = complete_span(factors) if closed else None
+    if full and not closed:
+        span = observed_span(factors, chart.layout.split(chart.unbound), training.used)
+    return Curvature(
+        rms_parameter_effects=radius * _root_mean_square(tangent, size),
+        rms_intrinsic=radius * _root_mean_square(normal, size),
+        reference=float(special.fdtri(size, training.n_cells - size, level) ** -0.5),
+        parameter_effects=faces,
+        intrinsic_norm=radius * math.sqrt(normal[0]),
+        n_intrinsic=None if span is None else span - size,
+        n_parameters=size,
+        level=level,
+        normalization=normalization,
+    )
+
+
+def _root_mean_square(sums: Array, size: int) -> float:
+    """Average the squared curvature over all directions in the tangent plane."""
+    return math.sqrt((2 * sums[0] + sums[1]) / (size * (size + 2)))
+
+
+def _check_memory(n_cells: int, alternative: str, memory_limit: Any, more: int) -> None:
+    check_memory(linear_numbers(n_cells, None) + more, memory_limit, "curvature", alternative)
+
+
+def _check_size(chart: Chart, full: bool, closed: bool, memory_limit: Any) -> None:
+    size, n_cells = chart.n_parameters, chart.training.cells.size
+    if size > _MOST_PARAMETERS:
+        raise ValueError(
+            f"curvature takes at most {_MOST_PARAMETERS} parameters, since its work grows as their "
+            f"fourth power, and this model has {size}. Fit a part of the array, or compare the "
+            "'linear' and 'exact' deletion_estimates of a few cells."
+        )
+    working = 8 * chart.layout.size**2
+    _check_memory(n_cells, "Use a part of the array", memory_limit, working)
+    if full:
+        more = working + size**3 + (0 if closed else span_numbers(chart.factors))
+        _check_memory(n_cells, "Pass full=False for the RMS measures alone", memory_limit, more)
+
+
+def _directions(chart: Chart) -> Array:
+    """Return how all loadings move with each free one, in the order mode, component, level."""
+    layout, normals = chart.layout, chart.normals() * chart.unbound[:, None]
+    order = np.concatenate([index.T.ravel() for index in layout.split(np.arange(layout.size))])
+    normals = normals[:, normals.any(axis=0)]
+    pivots = np.abs(normals).argmax(axis=0)
+    free = order[chart.unbound[order] & ~np.isin(order, pivots)]
+    directions = np.eye(layout.size)[:, free]
+    directions[pivots] = -(normals[free] / normals[pivots, np.arange(len(pivots))]).T
+    return directions
+
+
+def _orthonormalizer(chart: Chart) -> Array:
+    """Return the steps that move the model along the columns of Q, where V = QR."""
+    training, directions = chart.training, _directions(chart)
+    matrix = normal_equations(chart.factors, training.residuals, training.weights)[0]
+    gram = directions.T @ (matrix @ directions)
+    lengths = np.fmax(np.sqrt(np.abs(gram.diagonal())), 1e-150)
+    try:
+        lower = np.linalg.cholesky(gram / lengths / lengths[:, None])
+    except np.linalg.LinAlgError:
+        lower = np.zeros((1, 1))
+    if lower.diagonal().min() < _SINGULAR:
+        raise ValueError(
+            "The curvature is unbounded, because V'V is singular: the cells do not determine all "
+            "parameters, as with a surplus or zero component, or only two modes. Use fewer "
+            "components."
+        )
+    root = solve_triangular(lower, (directions / lengths).T, lower=True).T
+    first = np.flatnonzero(training.used)[: len(gram)]
+    cells = CellDerivatives(chart.factors, first)
+    top = cells.spread(cells.first()) @ root
+    if training.weights is not None:
+        top *= np.sqrt(training.weights.flat[first])[:, None]
+    return root * householder_signs(top)

@@ -1,0 +1,245 @@
+"""The factors that a fit without one cell would have."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from skmultiway._algebra.derivatives import layout_of, second_order_pulls, weighted_equations
+from skmultiway._algebra.derivatives_cells import CellDerivatives, runs, sweep_without_cells
+from skmultiway._data import Cells, Multiway
+from skmultiway._utils import Array, check_choice, is_integer, list_briefly, public
+from skmultiway.inspection._chart import Chart
+from skmultiway.inspection._linear import inflation, linearize
+from skmultiway.inspection._memory import MEMORY_LIMIT, check_memory, linear_numbers
+from skmultiway.inspection._refit import refit_without_cells, warn_levels_kept
+from skmultiway.inspection._training import Training, check_smooth, read_model
+
+_METHODS = ("linear", "quadratic", "one-step", "exact")
+
+
+@public("skmultiway.inspection")
+@dataclass(frozen=True, repr=False, eq=False)
+class DeletionEstimates(Sequence[Array]):
+    """The result of :func:`deletion_estimates`. It can be indexed by mode, like ``factors``.
+
+    Attributes
+    ----------
+    factors : list of ndarray of shape (n_deleted, levels, n_components)
+        Per mode, the factor without each of the cells.
+    cells : ndarray of shape (n_deleted, n_modes)
+        The levels of each deleted cell.
+    method, normalization : str
+        As they were asked for.
+    mode_names, labels : tuple or None
+        The model's ``mode_names_`` and ``labels_``.
+
+    Examples
+    --------
+    >>> from skmultiway import PARAFAC
+    >>> from skmultiway.datasets import load_plastocyanin
+    >>> from skmultiway.inspection import deletion_estimates
+    >>> X = load_plastocyanin()
+    >>> deletion_estimates(PARAFAC(1).fit(X), X)
+    <DeletionEstimates: 'linear' factors of shapes (12, 2, 1), (12, 3, 1), (12, 2, 1)>
+    """
+
+    factors: list[Array]
+    cells: Array
+    method: str
+    normalization: str
+    mode_names: tuple[str, ...] | None
+    labels: tuple[Array | None, ...] | None
+
+    def __len__(self) -> int:
+        return len(self.factors)
+
+    def __getitem__(self, mode: Any) -> Any:
+        return self.factors[mode]
+
+    def __repr__(self) -> str:
+        shapes = ", ".join(str(factor.shape) for factor in self.factors)
+        return f"<DeletionEstimates: {self.method!r} factors of shapes {shapes}>"
+
+
+@public("skmultiway.inspection")
+def deletion_estimates(
+    model: Any,
+    X: Any,
+    *,
+    method: str = "linear",
+    cells: Any = None,
+    normalization: str = "unit",
+    cell_weight: Any = None,
+    memory_limit: float = MEMORY_LIMIT,
+    n_jobs: int | None = None,
+    verbose: bool = False,
+) -> DeletionEstimates:
+    """Return the factors of a PARAFAC model without each cell in turn.
+
+    Parameters
+    ----------
+    model : PARAFAC
+        A fitted model, or a ``Pipeline`` or search that ends in one. Only "exact" allows other
+        constraints than non-negativity.
+    X : array-like of shape (n_samples, J, K, ...) or Cells
+        The array that the model was fitted to.
+    method : {"linear", "quadratic", "one-step", "exact"}, default="linear"
+        The first two are approximations (6.3) and (6.6) of Arboleda (1991); they keep loadings at
+        a bound of zero there, and may carry others past it. "one-step" is one cycle of
+        alternating least squares from the fit, and "exact" a refit that starts from it.
+    cells : array-like of shape (n_deleted, n_modes), boolean array or Cells, optional
+        The cells to delete: the levels of each, as from ``np.argwhere``; a mask shaped like ``X``;
+        or a subset of ``as_cells(X)``. By default all that the fit used, in C order.
+    normalization : {"unit", "last"}, default="unit"
+        "unit" is that of ``factors_``. With "last", the last level is 1 in every mode but the
+        final one, which carries the scale; a last level near zero is refused.
+    cell_weight : array-like, optional
+        The weights that the model was fitted with, if any.
+    memory_limit : float, default=2e9
+        The most bytes to use; a larger request is refused at once.
+    n_jobs : int, optional
+        The number of joblib workers for "exact".
+    verbose : bool, default=False
+        Whether to show a progress bar over the refits of "exact".
+
+    Returns
+    -------
+    DeletionEstimates
+        Per mode, an array of shape ``(n_deleted, levels, n_components)``.
+
+    Examples
+    --------
+    >>> from skmultiway import PARAFAC
+    >>> from skmultiway.datasets import load_plastocyanin
+    >>> from skmultiway.inspection import deletion_estimates
+    >>> X = load_plastocyanin()
+    >>> model = PARAFAC(1).fit(X)
+    >>> without = deletion_estimates(model, X, cells=[(0, 0, 1)], normalization="last")
+    >>> without[0].round(2)
+    array([[[1.03],
+            [1.  ]]])
+    """
+    check_choice(method, "method", _METHODS)
+    model, data = read_model(model, X, "deletion_estimates")
+    if method != "exact":
+        check_smooth(model, data, f"method={method!r}", "Use method='exact'")
+    chosen = None if cells is None else _positions(cells, data)
+    _check_memory(model, data, chosen, method, memory_limit)
+    training = Training.of(model, data, cell_weight)
+    positions = _check_used(training, chosen)
+    chart = Chart.of(training, normalization)
+    if method == "exact":
+        parts = runs(
+            refit_without_cells(training, positions, n_jobs, verbose)[1], chart.layout.size
+        )
+    elif method == "one-step":
+        parts = _one_step(chart, positions)
+    else:
+        parts = _approximate(chart, positions, quadratic=method == "quadratic")
+    factors = [np.empty((len(positions), *f.shape), data.dtype) for f in chart.factors]
+    done = 0
+    for points in parts:
+        for factor, part in zip(factors, chart.report(chart.normalized(points)), strict=True):
+            factor[done : done + len(part)] = part
+        done += len(points)
+    levels = np.transpose(np.unravel_index(positions, data.shape))
+    return DeletionEstimates(
+        factors, levels, method, normalization, model.mode_names_, model.labels_
+    )
+
+
+def _approximate(chart: Chart, positions: Array, quadratic: bool) -> Iterator[Array]:
+    training, factors = chart.training, chart.factors
+    inverse, leverages = linearize(chart)
+    pulls = training.weighted(training.residuals) * inflation(leverages.values)
+    each = training.cells.size if quadratic and training.weights is not None else chart.layout.size
+    for run in runs(positions, each):
+        cells = CellDerivatives(factors, run)
+        rows = cells.spread(cells.first() * pulls.flat[run][:, None])
+        steps = -(inverse @ rows.T.toarray()).T
+        if quadratic:
+            steps -= (inverse @ second_order_pulls(factors, steps, training.weights).T).T
+        yield chart.point + steps
+
+
+def _one_step(chart: Chart, positions: Array) -> Iterator[Array]:
+    training = chart.training
+    factors = training.factors()
+    equations = weighted_equations(training.weighted(training.cells), training.weights)
+    nonnegative = [training.model._is_nonnegative(mode) for mode in range(len(factors))]
+    shape = training.cells.shape
+    each = factors[0].shape[1] ** 2 * (math.prod(shape) // min(shape) + sum(shape))
+    n_kept = 0
+    for run in runs(positions, each):
+        points, kept = sweep_without_cells(equations, factors, run, nonnegative)
+        n_kept += int(kept.sum())
+        yield points
+    warn_levels_kept(n_kept)
+
+
+def _check_memory(
+    model: Any, data: Multiway, chosen: Array | None, method: str, memory_limit: Any
+) -> None:
+    layout, size = layout_of(model.factors_), math.prod(data.shape)
+    n_deleted = size - np.count_nonzero(np.isnan(data.values)) if chosen is None else len(chosen)
+    working = linear_numbers(size, layout if method in ("linear", "quadratic") else None)
+    check_memory(
+        working + int(n_deleted) * layout.size * (2 if method == "exact" else 1),
+        memory_limit,
+        f"deletion_estimates for {n_deleted} cells and {layout.size} loadings",
+        "Choose fewer with cells=, such as those with the largest cooks_distance in influence; "
+        "use jackknife for standard errors",
+    )
+
+
+def _positions(cells: Any, data: Multiway) -> Array:
+    """Return the positions of the chosen cells in the flattened array."""
+    shape = data.shape
+    if isinstance(cells, Cells) and cells.array_shape == shape:
+        return cells.positions.astype(np.intp)
+    if isinstance(cells, tuple) and all(map(is_integer, cells)):
+        cells = [cells]
+    elif isinstance(cells, tuple) and all(isinstance(part, np.ndarray) for part in cells):
+        cells = np.transpose(cells)  # as from np.nonzero
+    names = getattr(cells, "dims", None)
+    if names and data.labels.mode_names and tuple(map(str, names)) != data.labels.mode_names:
+        raise ValueError(f"cells has the modes {names}, unlike X. Transpose it to match.")
+    given = np.asarray(cells)
+    flat_shape = (shape[0], math.prod(shape[1:]))
+    if given.dtype == bool and given.shape in (shape, flat_shape):
+        return np.flatnonzero(given)
+    if not given.size:
+        return np.zeros(0, dtype=np.intp)
+    if given.dtype.kind not in "iu" or given.ndim != 2 or given.shape[1] != len(shape):
+        raise ValueError(
+            f"cells must list the {len(shape)} levels of each cell, such as [{(0,) * len(shape)}], "
+            f"or be a boolean mask of shape {shape}, or a subset such as as_cells(X)[[0, 5]]; got "
+            f"{given.dtype} of shape {given.shape}."
+        )
+    given = given.astype(np.intp)
+    outside = ((given >= shape) | (given < np.negative(shape))).any(axis=1)
+    if outside.any():
+        raise ValueError(
+            f"The cell {tuple(given[outside][0].tolist())} lies outside X, of shape {shape}. "
+            "Levels count from 0."
+        )
+    return np.asarray(np.ravel_multi_index(tuple(given.T), shape, mode="wrap"))
+
+
+def _check_used(training: Training, chosen: Array | None) -> Array:
+    if chosen is None:
+        return np.flatnonzero(training.used)
+    if not len(chosen):
+        raise ValueError("cells chooses no cell. Choose at least one, or pass None for all.")
+    unused = chosen[~training.used.flat[chosen]]
+    if len(unused):
+        raise ValueError(
+            f"The cells {list_briefly(training.name_cells(unused))} cannot be deleted: they are "
+            "missing, have weight 0, or lie in a level with NaN loadings. Leave them out of cells."
+        )
+    return chosen

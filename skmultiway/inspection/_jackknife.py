@@ -1,0 +1,171 @@
+"""Standard errors and bias of loadings, by the deletion of single cells."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from skmultiway._algebra.derivatives import layout_of
+from skmultiway._utils import Array, check_choice, check_flag, public
+from skmultiway.inspection._chart import Chart
+from skmultiway.inspection._memory import MEMORY_LIMIT, check_memory, linear_numbers
+from skmultiway.inspection._pseudovalues import approximate, ordinary
+from skmultiway.inspection._training import Training, check_smooth, read_model
+from skmultiway.inspection._uncertainty import Uncertainty
+
+_METHODS = ("J", "LP", "LQ", "RLQ", "RLQL", "RLQM", "MLP", "MLQ")
+
+
+@public("skmultiway.inspection")
+@dataclass(frozen=True, repr=False, eq=False)
+class Jackknife(Uncertainty):
+    """The result of :func:`jackknife`.
+
+    Attributes
+    ----------
+    factors : list of ndarray of shape (levels, n_components)
+        The jackknife estimates: the model's normalized factors, less their bias.
+    standard_errors : list of ndarray of shape (levels, n_components)
+        They are 0 for a loading that is held fixed, and NaN where the model is.
+    bias : list of ndarray of shape (levels, n_components)
+        The estimated bias of the model's normalized factors.
+    covariance : ndarray of shape (n_loadings, n_loadings) or None
+        If it was asked for; in float64, and in the order of ``np.vstack(factors).ravel()``.
+    degrees_of_freedom : int
+        The number of cells less that of the parameters, for :meth:`confidence_intervals`.
+    method, normalization : str
+        As they were asked for.
+    mode_names, labels : tuple or None
+        The model's ``mode_names_`` and ``labels_``.
+
+    Examples
+    --------
+    >>> from skmultiway import PARAFAC
+    >>> from skmultiway.datasets import load_plastocyanin
+    >>> from skmultiway.inspection import jackknife
+    >>> X = load_plastocyanin()
+    >>> lower, upper = jackknife(PARAFAC(1).fit(X), X).confidence_intervals(0.9)
+    >>> lower[2].round(2).ravel(), upper[2].round(2).ravel()
+    (array([0.73, 0.63]), array([0.78, 0.68]))
+    """
+
+    bias: list[Array]
+    covariance: Array | None
+    method: str
+    normalization: str
+
+    def __repr__(self) -> str:
+        return f"<Jackknife: {self.method}, {self.normalization!r}, {self._describe_errors()}>"
+
+
+@public("skmultiway.inspection")
+def jackknife(
+    model: Any,
+    X: Any,
+    *,
+    method: str = "LP",
+    normalization: str = "unit",
+    covariance: bool = False,
+    cell_weight: Any = None,
+    memory_limit: float = MEMORY_LIMIT,
+    n_jobs: int | None = None,
+    verbose: bool = False,
+) -> Jackknife:
+    """Return standard errors and bias for the loadings of a PARAFAC model, by deleting cells.
+
+    The standard errors assume that the errors of the cells are independent. Those of real spectra
+    seldom are, and then the standard errors are too small; see :func:`level_jackknife`.
+
+    Parameters
+    ----------
+    model : PARAFAC
+        A fitted model, or a ``Pipeline`` or search that ends in one. Only "J" allows other
+        constraints than non-negativity; the others hold loadings at a bound of zero fixed.
+    X : array-like of shape (n_samples, J, K, ...) or Cells
+        The array that the model was fitted to.
+    method : str, default="LP"
+        One of the kinds in chapter V of Arboleda (1991). All but "J" need no refit.
+
+        - "J": the ordinary jackknife, with a refit for each cell.
+        - "LP": its linear approximation.
+        - "LQ": the same, with each cell weighted by one minus its leverage.
+        - "MLP", "MLQ": those two, modified by the second derivatives.
+        - "RLQ": weighted by one minus the leverage once more, with a variance that takes the
+          errors to be equally large.
+        - "RLQL", "RLQM": that estimate, with the variance of least squares or of "MLP".
+    normalization : {"unit", "last"}, default="unit"
+        "unit" is that of ``factors_``. With "last", the last level is 1 in every mode but the
+        final one, which carries the scale; a last level near zero is refused.
+    covariance : bool, default=False
+        Whether to return the covariance matrix of all the loadings too.
+    cell_weight : array-like, optional
+        The weights that the model was fitted with, if any.
+    memory_limit : float, default=2e9
+        The most bytes to use; a larger request is refused at once.
+    n_jobs : int, optional
+        The number of joblib workers for "J".
+    verbose : bool, default=False
+        Whether to show a progress bar over the refits of "J".
+
+    Returns
+    -------
+    Jackknife
+
+    Examples
+    --------
+    >>> from skmultiway import PARAFAC
+    >>> from skmultiway.datasets import make_parafac
+    >>> from skmultiway.inspection import jackknife
+    >>> X, truth = make_parafac((20, 15, 10), 3)
+    >>> result = jackknife(PARAFAC(3).fit(X), X)
+    >>> bool((abs(result.factors[1] - truth[1]) < 4 * result.standard_errors[1]).all())
+    True
+    """
+    check_choice(method, "method", _METHODS)
+    full = check_flag(covariance, "covariance")
+    model, data = read_model(model, X, "jackknife")
+    if method != "J":
+        check_smooth(model, data, f"method={method!r}", "Use level_jackknife, or method='J'")
+    _check_memory(model, method, full, memory_limit)
+    chart = Chart.of(Training.of(model, data, cell_weight), normalization)
+    chart.check_freedom("jackknife")
+    if method == "J":
+        moments = ordinary(chart, full, n_jobs, verbose)
+    else:
+        moments = approximate(chart, method, full)
+    variances = moments.spread.diagonal() if full else moments.spread
+    return Jackknife(
+        factors=chart.report(chart.point + moments.shift),
+        standard_errors=chart.report(np.sqrt(np.maximum(variances, 0.0))),
+        degrees_of_freedom=chart.training.n_cells - moments.n_parameters,
+        mode_names=model.mode_names_,
+        labels=model.labels_,
+        bias=chart.report(0.0 - moments.shift),
+        covariance=_in_units(moments.spread, chart.units()) if full else None,
+        method=method,
+        normalization=normalization,
+    )
+
+
+def _in_units(covariance: Array, units: Array) -> Array:
+    with np.errstate(over="ignore"):  # like sse_, a square may lie beyond float64
+        covariance *= units / 2
+        covariance *= units[:, None]
+        return covariance + covariance.T
+
+
+def _check_memory(model: Any, method: str, full: bool, memory_limit: Any) -> None:
+    layout, size = layout_of(model.factors_), math.prod(model.shape_)
+    request = f"The {method} jackknife of {size} cells and {layout.size} loadings"
+    if method == "J":
+        numbers = linear_numbers(size, None) + 2 * size * layout.size
+        alternative = "Use method='LP' or level_jackknife"
+    else:
+        numbers, alternative = linear_numbers(size, layout), "Use level_jackknife"
+    check_memory(numbers, memory_limit, request, alternative)
+    if full:
+        request, alternative = f"{request}, with their covariance,", "Use covariance=False"
+        check_memory(numbers + 4 * layout.size**2, memory_limit, request, alternative)

@@ -1,0 +1,47 @@
+"""What the results of the jackknives share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from skmultiway._utils import Array, check_number
+
+
+def check_level(level: Any) -> float:
+    if check_number(level, "level", 0, 1) in (0, 1):
+        raise ValueError(f"level must lie between 0 and 1, such as 0.95; got {level!r}.")
+    return float(level)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Uncertainty:
+    factors: list[Array]
+    standard_errors: list[Array]
+    degrees_of_freedom: int
+    mode_names: tuple[str, ...] | None
+    labels: tuple[Array | None, ...] | None
+
+    def confidence_intervals(self, level: float = 0.95) -> tuple[list[Array], list[Array]]:
+        """Return an interval for each loading: its estimate, plus or minus t standard errors.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The chance that one interval, taken alone, covers its true value.
+
+        Returns
+        -------
+        lower, upper : list of ndarray of shape (levels, n_components)
+            The limits, per mode.
+        """
+        quantile = float(special.stdtrit(self.degrees_of_freedom, (1 + check_level(level)) / 2))
+        pairs = list(zip(self.factors, self.standard_errors, strict=True))
+        return [f - quantile * e for f, e in pairs], [f + quantile * e for f, e in pairs]
+
+    def _describe_errors(self) -> str:
+        medians = (f"{np.nanmedian(errors):.3g}" for errors in self.standard_errors)
+        return f"median standard error by mode {', '.join(medians)}"
