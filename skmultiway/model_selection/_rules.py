@@ -62,32 +62,33 @@ def one_standard_error(
     >>> GridSearchCV(Tucker3(), grid, refit=one_standard_error).fit(X).best_params_
     {'n_components': (3, 2, 2)}
     """
-    scores = _split_scores(cv_results, metric)
-    close = np.flatnonzero(within_one_standard_error(scores))
-    params = list(cv_results["params"])
+    scores, params = _split_scores(cv_results, metric), list(cv_results["params"])
     params = spell_out(params) if estimator is None else params
-    sizes = candidate_sizes([params[i] for i in close], estimator, shape)
-    return int(close[np.lexsort((-scores[close].mean(axis=1), sizes))[0]])
+    means, errors = summarise(scores)
+    close = within_one_standard_error(means, errors)
+    sizes = candidate_sizes([params[row] for row in close], estimator, shape)
+    return int(close[np.argmin(sizes)])
 
 
-def standard_errors(scores: Array) -> Array:
-    """Return the standard error of the mean of each row; 0 for a single split."""
+def summarise(scores: Array) -> tuple[Array, Array]:
+    """Return the mean of each row and its standard error, which is 0 for a single split."""
     n_splits = scores.shape[1]
-    return scores.std(axis=1, ddof=min(1, n_splits - 1)) / np.sqrt(n_splits)
+    with np.errstate(over="ignore", invalid="ignore"):  # a surplus component can predict wildly
+        spread = scores.std(axis=1, ddof=min(1, n_splits - 1))
+        return scores.mean(axis=1), spread / np.sqrt(n_splits)
 
 
-def within_one_standard_error(scores: Array) -> Array:
-    """Tell which rows of ``(candidates, splits)`` scores are about as good as the best."""
-    scored = np.asarray(np.isfinite(scores).all(axis=1))
-    if not scored.any():
+def within_one_standard_error(means: Array, errors: Array) -> Array:
+    """Return the candidates that are about as good as the best, the best first."""
+    scored = np.flatnonzero(np.isfinite(means))
+    if not len(scored):
         raise ValueError(
             "No candidate has a score in every split, so none can be chosen. Search with "
             "error_score='raise' to see why the fits or the scores failed."
         )
-    scores = np.where(scored[:, None], scores, 0.0)
-    means = np.where(scored, scores.mean(axis=1), -np.inf)
-    best = means.argmax()
-    return means >= means[best] - standard_errors(scores)[best] - _ROUNDING * abs(means[best])
+    ranked = scored[np.argsort(-means[scored], kind="stable")]
+    best = ranked[0]
+    return ranked[means[ranked] >= means[best] - errors[best] - _ROUNDING * abs(means[best])]
 
 
 def _split_scores(cv_results: Mapping[str, Any], metric: str) -> Array:

@@ -29,6 +29,10 @@ def require_cells(X: Any, needed_by: str) -> Cells:
     return X
 
 
+def count_items(X: Any) -> int:
+    return int(X.shape[0]) if hasattr(X, "shape") else len(X)
+
+
 def check_n_splits(n_splits: Any) -> int | None:
     return None if n_splits is None else check_integer(n_splits, "n_splits, unless None,", 2)
 
@@ -142,7 +146,7 @@ def _observed_samples(X: Any) -> Array:
     values = X.data if hasattr(X, "dims") else X
     if isinstance(values, np.ndarray) and values.ndim > 1 and values.dtype.kind in "fiub":
         return check_multiway(values).observed().level_counts[0] > 0
-    return np.ones(X.shape[0] if hasattr(X, "shape") else len(X), dtype=bool)
+    return np.ones(count_items(X), dtype=bool)
 
 
 @public("skmultiway.model_selection")
