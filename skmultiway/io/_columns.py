@@ -87,11 +87,8 @@ def _records(lines: Sequence[str], start: int, delimiter: str) -> Iterator[Row]:
     number = start + 1
     try:
         for cells in reader:
-            spanned = lines[number : start + reader.line_num]
-            # A stray quote would swallow the rows up to the next quote.
-            if any(line.count(delimiter) >= max(len(cells) - 1, 2) for line in spanned[:-1]) or (
-                spanned and "".join([lines[number - 1], *spanned]).count('"') % 2
-            ):
+            spanned = lines[number - 1 : start + reader.line_num]
+            if len(spanned) > 1 and _has_stray_quote(spanned, delimiter, len(cells)):
                 raise csv.Error
             if not is_blank(cells):
                 yield Row(number, cells)
@@ -100,6 +97,12 @@ def _records(lines: Sequence[str], start: int, delimiter: str) -> Iterator[Row]:
         raise ValueError(
             f"Line {number} opens a quote and does not close it. Correct it."
         ) from None
+
+
+def _has_stray_quote(lines: Sequence[str], delimiter: str, n_cells: int) -> bool:
+    """Tell a quote that swallowed whole rows from one around a remark of several lines."""
+    n_whole = sum(line.count(delimiter) >= max(n_cells - 1, 2) for line in lines)
+    return n_whole > 1 or "".join(lines).count('"') % 2 == 1
 
 
 def _choose_sheet(sheets: dict[str, Table], names: Sequence[str]) -> Table:
@@ -132,7 +135,9 @@ def _no_header(rows: Iterable[list[str]], names: Sequence[str]) -> ValueError:
 
 
 def _drop_notes(rows: list[Row], places: Sequence[int]) -> list[Row]:
-    """Leave out the rows that hold one remark and nothing else, such as a footer."""
+    """Leave out a row of units, and the rows that hold one remark, such as a footer."""
+    if len(rows) > 1 and _is_units(rows[0], rows[1:], places):
+        rows = rows[1:]
     lone = {}
     for row in rows:
         if not all(row.cells) or len(row.cells) <= max(places):
@@ -145,6 +150,15 @@ def _drop_notes(rows: list[Row], places: Sequence[int]) -> list[Row]:
     labels = {cell for row in rows if row.number not in lone for cell in row.cells}
     notes = {number for number, text in lone.items() if not (text in labels or is_number(text))}
     return [row for row in rows if row.number not in notes]
+
+
+def _is_units(row: Row, others: Sequence[Row], places: Sequence[int]) -> bool:
+    texts = {i: cell for i, cell in enumerate(row.cells) if i in places and cell.strip()}
+    if any(re.search(r"\d{2}", text) or is_number(text) for text in texts.values()):
+        return False
+    return not any(
+        other.cells[i : i + 1] == [text] for i, text in texts.items() for other in others
+    )
 
 
 def _check_widths(table: Table, header: Row, rows: Sequence[Row]) -> None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skmultiway._utils import Array
-from skmultiway.io._numbers import NumberFormat, is_number
+from skmultiway.io._numbers import MISSING, NumberFormat, is_number
 from skmultiway.io._source import (
     Row,
     Table,
@@ -21,8 +21,11 @@ from skmultiway.io._source import (
 from skmultiway.io._wavelengths import Grid, check_axis, is_even, read_wavelength
 
 _MAX_CELLS = 25_000_000
+_HEADER_WITHIN = 100_000  # cells
+_LOOK_AHEAD = 300  # rows
 _STARTS_WITH_NUMBER = re.compile(r"""[\s,;|"']*[^,;|\t\d]{0,12}\d""")
-_DIGIT = re.compile(r"\d")
+_SPACED_NUMBERS = re.compile(r"\d\s.*\d")
+_DAMAGED = re.compile(r"\d|^#|^-?inf(inity)?$", re.IGNORECASE)
 
 
 class Header(NamedTuple):
@@ -41,7 +44,7 @@ def split_grid(text: Text) -> Table:
     probes = lines[:4] + lines[4 :: len(lines) // 12 + 1]
 
     def count_numeric_lines(delimiter: str) -> int:
-        rows = (list(filter(str.strip, split_line(line, delimiter)))[:6] for line in probes)
+        rows = (_first_cells(line, delimiter) for line in probes)
         return sum(2 * sum(map(is_number, cells)) > max(len(cells), 2) for cells in rows)
 
     counts = {delimiter: count_numeric_lines(delimiter) for delimiter in text.delimiters}
@@ -49,12 +52,22 @@ def split_grid(text: Text) -> Table:
     return text.split(next(key for key, n in counts.items() if 2 * n >= max(counts.values())))
 
 
+def _first_cells(line: str, delimiter: str) -> list[str]:
+    cells = (cell.strip() for cell in split_line(line, delimiter))
+    present = [cell for cell in cells if cell.lower() not in MISSING][:6]
+    # Split at its commas, "300 150,5 260,5" must not pass for numbers with grouped digits.
+    return [] if delimiter == "," and any(map(_SPACED_NUMBERS.search, present)) else present
+
+
 def find_grid(table: Table, numbers: NumberFormat) -> Grid | None:
     """Return the grid of a table; ``None`` if no row of wavelengths has one below it."""
     headers: list[Header] = []
+    n_cells = 0
     for index, row in enumerate(table.rows):
         if headers and (reading := _start_reading(table, index, headers, numbers)):
             return reading
+        if (n_cells := n_cells + len(row.cells)) > _HEADER_WITHIN:
+            break
         if header := _as_header(row):
             headers = [*headers[-1:], header]
     return None
@@ -76,17 +89,13 @@ def _start_reading(
     table: Table, index: int, headers: list[Header], numbers: NumberFormat
 ) -> Grid | None:
     """Read the grid, if row ``index`` is its first."""
-    header, rows = headers[-1], table.rows[index:]
+    header, rows = headers[-1], table.rows[index : index + _LOOK_AHEAD]
     if _is_paired(header, rows):
-        return _read_pairs(table, header, rows, numbers)
-    first = header.columns[0]
-    if first == 0 or table.delimiter == " ":
-        # R, and any file that is split at spaces, may have no cell in the corner.
-        shift = _filled_width(rows) - 1 - header.columns[-1]
-        if shift == 1 or (first > 1 and first + shift == 1):
-            header = header._replace(columns=[column + shift for column in header.columns])
-    before = [i for i, cell in enumerate(rows[0].cells[: header.columns[0]]) if cell.strip()]
-    if not before or not read_wavelength(rows[0].cells[before[-1]]):
+        return _read_pairs(table, header, table.rows[index:], numbers)
+    header = _align_header(header, rows, table.delimiter)
+    front = rows[0].cells[: header.columns[0]]
+    margin = next((i for i, cell in enumerate(front) if read_wavelength(cell)), None)
+    if margin is None or _is_real_header(rows, margin):
         return None
     rival = headers[0]
     if rival.columns == header.columns and (rival.wavelengths != header.wavelengths).any():
@@ -94,11 +103,30 @@ def _start_reading(
             f"Lines {rival.row.number} and {header.row.number} could each hold the wavelengths of "
             "the columns. Delete the one that does not."
         )
-    return _read_block(table, header, before[-1], index, numbers)
+    return _read_block(table, header, margin, index, numbers)
+
+
+def _is_real_header(rows: Sequence[Row], margin: int) -> bool:
+    """Tell whether the first row heads the others, so that the row above it was only a title."""
+    if any(read_wavelength(cell) for row in rows[1:4] for cell in row.cells[:margin]):
+        return True
+    cells = rows[0].cells
+    lacks_corner = len(rows) > 1 and len(rows[1].cells) == len(cells) + 1 > 2
+    return lacks_corner and all(map(read_wavelength, cells))
+
+
+def _align_header(header: Header, rows: Sequence[Row], delimiter: str | None) -> Header:
+    """R writes no cell in the corner, and a split at spaces makes one for each of its words."""
+    first, last, width = header.columns[0], header.columns[-1], len(header.row.cells)
+    if (first and delimiter != " ") or filled_width(header.row.cells) != last + 1:
+        return header
+    if len(rows[0].cells) - width != 1 - first or _filled_width(rows) > last + 2 - first:
+        return header
+    return header._replace(columns=[column + 1 - first for column in header.columns])
 
 
 def _filled_width(rows: Sequence[Row]) -> int:
-    return max(filled_width(row.cells) for row in rows[:300])
+    return max(filled_width(row.cells) for row in rows)
 
 
 def _read_block(
@@ -138,12 +166,17 @@ def _body(rows: Sequence[Row], start: int, header: Header, margin: int) -> tuple
                 raise _no_wavelength(summary, margin)
             body.append(row)
             down.append(wavelength)
-        elif 2 * sum(map(is_number, row.cells[header.columns[0] :])) > len(header.columns):
-            if not label.strip() or _DIGIT.search(label):
+        elif n_numbers := sum(map(is_number, row.cells[header.columns[0] :])):
+            if 2 * n_numbers > len(header.columns) and not _is_remark(label):
                 raise _no_wavelength(row, margin)
             if body:
                 summary = row  # such as a mean, which may end the grid but not interrupt it
     return body, np.array(down)
+
+
+def _is_remark(label: str) -> bool:
+    """Tell a word such as "mean" from what is left of a damaged wavelength."""
+    return not (_DAMAGED.search(label.strip()) or NumberFormat().is_missing(label))
 
 
 def _no_wavelength(row: Row, margin: int) -> ValueError:
@@ -159,9 +192,8 @@ def _check_other_columns(header: Header, rows: Sequence[Row], margin: int) -> No
     shift = header.columns[0] - names.index(header.label)
     for column in sorted(set(range(margin + 1, _widest(rows))) - set(header.columns)):
         name = names[column - shift].strip() if 0 <= column - shift < len(names) else ""
-        is_remark = name and not _DIGIT.search(name)
         filled = (row for row in rows if column < len(row.cells) and is_number(row.cells[column]))
-        if not (is_remark and column > last) and (row := next(filled, None)):
+        if not (_is_remark(name) and column > last) and (row := next(filled, None)):
             raise ValueError(
                 f"Line {row.number} has a number in column {column + 1}, but line "
                 f"{header.row.number} has {quote(name) if name else 'nothing'} there, not a "
@@ -226,7 +258,7 @@ def _read_pairs(table: Table, header: Header, rows: Sequence[Row], numbers: Numb
         if sum(map(is_number, row.cells[start:stop][:4])) >= 2
         or sum(map(is_number, row.cells[start + 4 : stop])) >= 2
     ]
-    if _filled_width(rows) > stop:
+    if any(is_number(cell) for row in rows for cell in row.cells[stop:]):
         raise ValueError(
             f"Line {header.row.number} names the wavelengths of {len(header.columns)} scans, but "
             "more columns follow. Export the scans of one sample only."

@@ -17,6 +17,7 @@ MISSING = frozenset(
     | {".", "?", "-", "--", "---", "\N{EN DASH}", "\N{EM DASH}"}
 )
 
+_COMMON_BLANKS = frozenset({"", " ", "NA", "N/A", "#N/A", "-"})
 _PLAIN = str.maketrans(
     dict.fromkeys("\xa0\udca0\u2009\u202f'\u2019", " ") | {"\N{MINUS SIGN}": "-", "\u200b": ""}
 )
@@ -71,7 +72,7 @@ class NumberFormat:
 
         ``known_marks`` holds the decimal marks that the file uses elsewhere.
         """
-        values = self._parse_plain(cells)
+        values = self._parse_plain(cells, delimiter, known_marks)
         if values is None:
             values = self._parse_each(cells, where, delimiter, known_marks)
         for mark in filter(is_number, self.na_values):
@@ -82,22 +83,23 @@ class NumberFormat:
             raise _not_a_number(cells[index], where(index))
         return values
 
-    def _parse_plain(self, cells: Sequence[str]) -> Array | None:
-        """Convert all cells at once, if they use one mark, and one of them shows it is decimal."""
+    def _parse_plain(self, cells: Sequence[str], delimiter: str | None, known: str) -> Array | None:
+        """Convert all cells at once, if they use one mark, and it is the decimal one."""
         text = "\n".join(cells)
         mark = "," if "," in text else "."
         if "_" in text or (mark == "," and "." in text) or self.decimal not in (None, mark):
             return None
-        marked = (cell for cell in cells if mark in cell and not isinstance(cell, Stored))
-        if mark in text and all(_THREE_DIGITS.fullmatch(cell.strip()) for cell in marked):
-            return None
         words = text.replace(",", ".").split("\n") if mark == "," else cells
-        if len(words) != len(cells):
-            return None
         try:
-            return np.array([word if word not in ("", "NA") else "nan" for word in words], float)
+            values = np.array(["nan" if word in _COMMON_BLANKS else word for word in words], float)
         except ValueError:
             return None
+        marked = (cell for cell in cells if mark in cell and not isinstance(cell, Stored))
+        if not self.decimal and all(_THREE_DIGITS.fullmatch(cell.strip()) for cell in marked):
+            has_whole = text.count(mark) < int(np.count_nonzero(~np.isnan(values)))
+            if mark in text and not _is_decimal(mark, delimiter, has_whole, known):
+                return None
+        return values if len(values) == len(cells) else None
 
     def _parse_each(
         self, cells: Sequence[str], where: Callable[[int], str], delimiter: str | None, known: str
@@ -142,16 +144,24 @@ def _find_mark(
         return "."
     marks = {word[-4] for word in words.values() if _THREE_DIGITS.fullmatch(word)}
     mark = words[doubtful][-4]
-    if mark == ",":
-        usual = delimiter == ";" and not n_whole
-    else:
-        usual = delimiter == "," or (delimiter != ";" and not n_whole)
-    if len(marks) == 1 and (usual or set(known) == marks):
+    if len(marks) == 1 and _is_decimal(mark, delimiter, n_whole > 0, known):
         return mark
     raise ValueError(
         f"{where(doubtful)} holds {quote(words[doubtful])}, and no cell shows whether {mark!r} "
         "marks decimals or thousands. Pass decimal='.' or decimal=','."
     )
+
+
+def _is_decimal(mark: str, delimiter: str | None, has_whole: bool, known: str) -> bool:
+    """Tell whether a mark that always has three digits after it can be trusted to be decimal.
+
+    Counts with grouped thousands look the same, but those below 1000 have no mark.
+    """
+    if set(known) == {mark}:
+        return True
+    if mark == ",":
+        return delimiter == ";" and not has_whole
+    return delimiter == "," or (delimiter != ";" and not has_whole)
 
 
 def _not_a_number(cell: str, place: str) -> ValueError:

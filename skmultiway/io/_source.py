@@ -23,6 +23,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _CODE_PAGES = ("cp1252", "cp932", "gb18030", "cp949", "cp950", "cp1251", "cp1250", "mac_roman")
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\W*', re.IGNORECASE)
 
@@ -92,8 +93,9 @@ def open_source(
             "without a password, or as CSV."
         )
     text = _decode(content, encoding).replace("\ufeff", "").rstrip("\x00\x1a")
-    if "\x00" in text:
+    if 20 * len(_CONTROL.findall(text[:4000])) > len(text[:4000]):
         raise ValueError("This is a binary file. Export it from its program as text or .xlsx.")
+    text = text.replace("\x00", " ")  # fixed-width exports pad with it
     if not text.strip():
         raise ValueError("The file is empty. Export it again.")
     lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
@@ -104,12 +106,12 @@ def open_source(
 
 def _decode(content: bytes, encoding: str | None) -> str:
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    encoding = marked or encoding or _unmarked_utf16(content[:2000])
+    encoding = marked or encoding or _unmarked_utf16(content[:100_000])
     if encoding is None:
         return content.decode("utf-8", "surrogateescape")
     try:
         return content.decode(encoding)
-    except LookupError:
+    except (LookupError, TypeError):
         raise ValueError(f"encoding={encoding!r} is not a text encoding; try 'cp1252'.") from None
     except UnicodeError as error:
         raise ValueError(

@@ -34,7 +34,7 @@ _BRIGHTER = 3.0
 
 def read_wavelength(cell: str) -> float | None:
     """Return the wavelength in a cell such as ``250``, ``250,5 nm`` or ``lake_EX_250.00``."""
-    if len(cell) < 3:
+    if not 3 <= len(cell) <= 250:
         return None
     if cell.isdecimal():
         number = float(cell)
