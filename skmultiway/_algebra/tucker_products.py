@@ -68,6 +68,12 @@ def slab_squares(array: Array, mode: int) -> Array:
     return (unfold(array, mode) ** 2).sum(axis=1)
 
 
+def term_squares(core: Array, factors: Factors, mode: int) -> Array:
+    """Return the sum of squares of the term of each component of ``mode``, if of unit length."""
+    grams = [f if f is None else f.T @ f for f in without(factors, mode)]
+    return unfold(core * expand(core, grams), mode).sum(axis=1)
+
+
 def square_shares(core: Array) -> Array:
     """Return each entry's share of the sum of squares, in any units. NaN counts as 0."""
     entries = np.nan_to_num(core).astype(np.float64)

@@ -14,8 +14,7 @@ from skmultiway._algebra.tucker import Projector
 from skmultiway._algebra.tucker_products import (
     expand,
     reduced_modes,
-    slab_squares,
-    square_shares,
+    term_squares,
     unfold,
     without,
 )
@@ -28,9 +27,7 @@ from skmultiway._utils import (
     check_integer,
     check_number,
     is_integer,
-    list_briefly,
     make_generator,
-    warn,
 )
 from skmultiway.decomposition._base import BaseDecomposition, as_result, fit_statistics
 from skmultiway.decomposition._tucker_sizes import (
@@ -39,9 +36,8 @@ from skmultiway.decomposition._tucker_sizes import (
     core_shape,
     read_sizes,
 )
-from skmultiway.exceptions import MissingDataWarning, UniquenessWarning
+from skmultiway.decomposition._tucker_soundness import is_surplus, warn_if_unsound
 
-_SURPLUS = 1e-16  # a share of the sum of squares that is rounding, not a component
 _MOST_STARTS = 10**5
 
 
@@ -102,8 +98,7 @@ class BaseTucker(BaseDecomposition):
             score_shares(core, factors) * fitted["explained_variance_"], data
         )
         self._warn_unfitted(data, problem.coverage.unfitted)
-        _warn_unfitted_core(data, problem.coverage)
-        _warn_surplus(data, core, factors)
+        warn_if_unsound(data, problem, core, factors)
         if not run.converged:
             self._warn_not_converged(self.max_iter)
         self._store(data, _orthonormal=not problem.nonnegative, **fitted)
@@ -219,8 +214,7 @@ class BaseTucker(BaseDecomposition):
             sides = [np.eye(core.shape[m]) if factors[m] is None else factors[m] for m in others]
             return reduce(np.kron, [np.transpose(np.asarray(side)) for side in sides])
         patterns = unfold(expand(core, without(factors, mode)), mode)
-        present = slab_squares(square_shares(core) ** 0.5, mode) > _SURPLUS
-        return unit_columns(patterns.T)[0].T * present[:, None]
+        return unit_columns(patterns.T)[0].T * ~is_surplus(core, mode)[:, None]
 
     def _regress(self, observed: Observed) -> Array:
         factors = self._parts()[1]
@@ -243,36 +237,4 @@ def score_shares(core: Array, factors: Sequence[Array | None]) -> Array:
     whole = np.vdot(core, expand(core, grams)) or 1.0
     if factors[0] is None:
         return (core**2).sum(axis=0).reshape(-1) / whole
-    return unfold(core * expand(core, without(grams, 0)), 0).sum(axis=1) / whole
-
-
-def _warn_unfitted_core(data: Multiway, coverage: Coverage) -> None:
-    """Name the fibres of a Tucker1 core that are NaN, though none of their levels is unfitted."""
-    if data.cells is not None or not coverage.unfitted_core.any():
-        return
-    free = [mode for mode, length in enumerate(coverage.unfitted_core.shape) if length > 1]
-    places = np.argwhere(coverage.unfitted_core)
-    for mode in free:
-        places = places[~coverage.unfitted[mode][places[:, mode]]]
-    if len(places):
-        warn(
-            f"At the levels {list_briefly(map(tuple, places[:, free].tolist()))} of the modes "
-            f"{tuple(free)} there are fewer observed cells than components, so the core is NaN "
-            "there. The rest is fitted as usual.",
-            MissingDataWarning,
-        )
-
-
-def _warn_surplus(data: Multiway, core: Array, factors: Sequence[Array | None]) -> None:
-    sizes = square_shares(core) ** 0.5
-    surplus = [
-        f"{component} of {data.labels.name_mode(mode)}"
-        for mode in reduced_modes(factors)
-        for component in np.flatnonzero(slab_squares(sizes, mode) <= _SURPLUS)
-    ]
-    if surplus and data.cells is None:
-        warn(
-            f"These components are surplus: {list_briefly(surplus)}. They explain nothing, so "
-            "their loadings are arbitrary. Lower n_components.",
-            UniquenessWarning,
-        )
+    return term_squares(core, filled, 0) / whole

@@ -34,7 +34,7 @@ def test_a_constant_array_is_fitted_exactly(estimator, missing):
     # Non-negative components may share one pattern, and a surplus one may fill the missing cell.
     if missing or estimator.constraints:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UniquenessWarning)
+            warnings.simplefilter("ignore", MultiwayWarning)
             estimator.fit(X)
     else:
         with pytest.warns(UniquenessWarning, match="surplus"):
@@ -245,3 +245,30 @@ def test_any_small_problem_gives_a_sound_fit_or_a_clear_error(seed, missing, con
     assert (np.diff(model.loss_curve_) <= 0).all()
     assert np.nansum((X - model.reconstruct()) ** 2) <= model.sse_ + 1e-6 <= np.nansum(X**2) + 1e-5
     assert model.score(X) <= 1
+
+
+def test_a_component_that_lies_in_missing_cells_is_named():
+    rng = np.random.default_rng(0)
+    bump = np.exp(-0.5 * (np.arange(10) / 2.0) ** 2)
+    patterns = [np.outer(bump[::-1], bump[::-1]) * 10, np.outer(bump, bump)]
+    X = np.einsum("ir,rjk->ijk", rng.standard_normal((12, 2)), patterns)
+    X[:, :3, :3] = np.nan
+    with pytest.warns(MissingDataWarning, match="missing cells.*: 1 of mode 1, 1 of mode 2"):
+        Tucker3(2).fit(X)
+
+
+def test_a_regression_on_rounding_errors_does_not_blow_up():
+    X = np.zeros((3, 4, 3))
+    X[0, 1, 1] = X[1, 0, 0] = X[1, 0, 2] = 1e-25
+    X[1, 0, 1] = X[2, 0, 2] = np.nan
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", MissingDataWarning)
+        model = Tucker2(1, free_mode=1, n_init=2).fit(X)
+    assert np.nansum((X - model.reconstruct()) ** 2) / model.sse_ == pytest.approx(1)
+
+
+def test_normal_equations_too_large_to_hold_are_refused():
+    X = np.ones((3, 600, 600))
+    X[0, 0, 0] = np.nan
+    with pytest.raises(ValueError, match=r"500 components in mode 1 need 1\.2 GB"):
+        Tucker2(500).fit(X)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -25,6 +26,7 @@ _LARGEST_EXACT_CORE = 400  # unknowns in one system of equations
 _FEW_CELLS = 2**18
 _MOST_GRAM_CELLS = 2**23
 _GRADIENT_STEPS = 40
+_ROUNDING = 1e-16
 
 
 @dataclass(frozen=True)
@@ -35,8 +37,12 @@ class Alternation:
     nonnegative: bool
 
     @property
-    def solve(self) -> Solve:
-        return solve_nonnegative if self.nonnegative else solve_free
+    def solve_factor(self) -> Solve:
+        return partial(_solve, self.nonnegative, _ROUNDING * self.data.sum_of_squares)
+
+    @property
+    def solve_core(self) -> Solve:
+        return partial(_solve, self.nonnegative, _ROUNDING)
 
     def start(self, factors: Factors) -> Model:
         """Return a model with these factors, and the core that suits them."""
@@ -67,16 +73,18 @@ class Alternation:
         equations = None
         if factors[0] is not None:
             summarise = self._summarise(core)
-            factors[0], source = fit_sample_factor(self.data, core, factors, self.solve, summarise)
+            factors[0], source = fit_sample_factor(
+                self.data, core, factors, self.solve_factor, summarise
+            )
         if factors[0] is None and self._is_exact(core, factors):
-            core, equations = fit_sample_cores(self.data, core, factors, self.solve, modes[0])
+            core, equations = fit_sample_cores(self.data, core, factors, self.solve_core, modes[0])
         else:
             core = self._fit_core(source, core, factors)
         loss = 0.0
         for mode in modes:
             if equations is None or mode != modes[0]:
                 equations = source.factor_equations(core, factors, mode)
-            rows = equations.solve(self.solve, np.asarray(factors[mode]).T)
+            rows = equations.solve(self.solve_factor, np.asarray(factors[mode]).T)
             factors[mode] = rows.T
             if mode == modes[-1]:
                 loss = self.data.sum_of_squares - equations.explained(rows)
@@ -98,7 +106,9 @@ class Alternation:
 
     def _fit_core(self, source: Summary | Rereader, core: Array, factors: Factors) -> Array:
         if self._is_exact(core, factors):
-            columns = source.core_equations(factors).solve(self.solve, core_columns(core, factors))
+            columns = source.core_equations(factors).solve(
+                self.solve_core, core_columns(core, factors)
+            )
             return core_from_columns(columns, core.shape, factors)
         # With missing cells set to the model's values, the Gram matrix is a Kronecker product.
         descent = source.core_descent(core, factors)
@@ -107,6 +117,12 @@ class Alternation:
             return _nonnegative_descent(core, descent, grams)
         inverses = [g if g is None else np.linalg.pinv(g, hermitian=True) for g in grams]
         return core + expand(descent, inverses)
+
+
+def _solve(nonnegative: bool, floor: float, gram: Array, rhs: Array, current: Array) -> Array:
+    """Hold on to ``current`` by ``floor``, lest a regression on rounding errors blow up."""
+    gram, rhs = gram + floor * np.eye(gram.shape[-1]), rhs + floor * current
+    return (solve_nonnegative if nonnegative else solve_free)(gram, rhs, current)
 
 
 def _nonnegative_descent(core: Array, descent: Array, grams: Factors) -> Array:

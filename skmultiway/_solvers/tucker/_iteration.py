@@ -7,14 +7,13 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from skmultiway._algebra import damped
+from skmultiway._solvers.anderson import Anderson
 from skmultiway._utils import Array
 
 Sizes: TypeAlias = Sequence[int | None]  # of each mode; None if it is not reduced
 
 NEARLY_EXACT = 1e-6  # below this share of the sum of squares, a loss must come from residuals
 _EXACT = 1e-24
-_MEMORY = 6
 _WINDOW = 6
 
 
@@ -58,42 +57,31 @@ class Stop:
 
 
 def iterate(sweep: Callable[[Model], Model], model: Model, stop: Stop, mixed: Sequence[int]) -> Run:
-    """Repeat ``sweep`` from mixtures of its last few results (Anderson, 1965).
+    """Repeat ``sweep`` from mixtures of its last few results, by Anderson acceleration.
 
     ``mixed`` lists the modes whose factors are mixed, and -1 for the core. A sweep from a mixture
     that does not lower the loss is thrown away.
     """
     layout = _Layout(mixed, math.sqrt(stop.sum_of_squares))
     losses = [model.loss]
-    results: list[Array] = []
-    moves: list[Array] = []
+    point = layout.pack(model)
+    anderson, leap = Anderson(1, point.size), np.zeros(0)
     while not stop.reached(losses):
         if len(losses) > stop.max_iter:
             return Run(model, losses[1:], False)
-        new = None
-        if len(results) > 1:
-            point = _mix(results, moves)
-            new = sweep(layout.unpack(point, model))
-            if not new.loss < model.loss:
-                new, results, moves = None, [], []
-        if new is None:
-            point, new = layout.pack(model), sweep(model)
+        new = sweep(layout.unpack(point + leap, model)) if leap.any() else None
+        if new is not None and new.loss < model.loss:
+            point = point + leap
+        else:
+            if new is not None:
+                anderson = Anderson(1, point.size)
+            new = sweep(model)
         if not new.loss < model.loss:  # a plain sweep gains nothing only at the level of rounding
             break
-        model = new
+        model, result = new, layout.pack(new)
         losses.append(model.loss)
-        results = [*results[-_MEMORY:], layout.pack(model)]
-        moves = [*moves[-_MEMORY:], results[-1] - point]
+        point, leap = result, anderson.leap(result[None], (result - point)[None])[0]
     return Run(model, losses[1:], True)
-
-
-def _mix(results: list[Array], moves: list[Array]) -> Array:
-    """Return the affine mixture of the results whose moves cancel best."""
-    changes = np.array(moves[:-1]) - moves[-1]
-    weights = np.linalg.solve(damped(changes @ changes.T), changes @ moves[-1])
-    leap = weights @ (results[-1] - np.array(results[:-1]))
-    # Near a saddle the moves grow, so they cancel best behind the last result: go ahead instead.
-    return results[-1] + (leap if leap @ moves[-1] >= 0 else -leap)
 
 
 class _Layout(NamedTuple):
