@@ -13,7 +13,7 @@ from skmultiway._algebra._block import Block
 from skmultiway._algebra._equations import BlockEquations
 from skmultiway._algebra._gauss_newton import cross_block
 from skmultiway._algebra._products import khatri_rao, pair_indices, pair_products
-from skmultiway._algebra.derivatives_matrix import BlockMatrix, Layout
+from skmultiway._algebra.derivatives_matrix import BlockMatrix, Inverse, Layout, whiteners
 from skmultiway._utils import Array
 
 
@@ -55,6 +55,30 @@ def normal_equations(
     rows, block = [factor.T for factor in factors], weighted_equations(values, weights).block
     matrix = BlockMatrix.build(layout_of(factors), grams, lambda *p: cross_block(rows, block, *p))
     return matrix, pull
+
+
+def complete_inverse(factors: Sequence[Array], normals: Array) -> Inverse:
+    """Return the inverse of V'V for complete data, at a cost that is linear in the levels.
+
+    Outside the span of its own factor, a mode interacts with no other, and all its levels share
+    one Gram matrix. Inside, the model has R levels per mode. ``normals`` must lie inside.
+    """
+    layout, modes = layout_of(factors), range(len(factors))
+    spans, small = zip(*map(np.linalg.qr, factors), strict=True)
+    matrix = normal_equations(small, np.zeros([len(factor) for factor in small]), None)[0]
+    parts = zip(spans, layout.split(normals.T), strict=True)
+    inside = matrix.invert(normals=matrix.layout.join([q.T @ part for q, part in parts]).T)
+    parts = zip(spans, matrix.layout.split(inside.root.T), strict=True)
+    roots, local = [layout.join([q @ part for q, part in parts]).T], {}
+    for mode in modes:
+        whiten = whiteners(matrix.own[mode][:1])[0]
+        local[mode] = (whiten.T @ whiten)[None]
+        if mode not in inside.local:  # take back what `local` adds inside the span
+            roots.append(np.zeros((layout.size, small[mode].size)))
+            roots[-1][layout.slices[mode]] = np.kron(spans[mode], whiten.T)
+    root = np.hstack(roots)
+    signs = np.concatenate([inside.signs, -np.ones(root.shape[1] - len(inside.signs))])
+    return Inverse(layout, local, root, signs)
 
 
 def quadratic_forms(factors: Sequence[Array], matrix: BlockMatrix) -> Array:

@@ -48,7 +48,7 @@ def _face_sums(products: Array) -> Array:
 def whole_sums(factors: Sequence[Array], root: Array, weights: Array | None) -> Array:
     """Return the sum of squares and of squared traces over the faces of all cells."""
     layout = layout_of(factors)
-    blocks = Inverse(layout, np.zeros(()), root, np.ones(root.shape[1])).blocks()
+    blocks = Inverse(layout, {}, root, np.ones(root.shape[1])).blocks()
     n_cells = math.prod(len(factor) for factor in factors)
     positions = np.arange(n_cells) if weights is None else np.flatnonzero(weights)
     total = np.zeros(2)

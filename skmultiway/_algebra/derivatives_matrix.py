@@ -39,9 +39,14 @@ class Layout:
 
     @property
     def matrix_numbers(self) -> int:
-        """How many numbers a ``BlockMatrix`` or its inverse holds, at most."""
+        """How many numbers an inverse holds, at most."""
         levels, size = self.shapes[self.longest]
         return self.size * (self.size - levels * size + size)
+
+    @property
+    def cross_numbers(self) -> int:
+        """How many numbers the blocks between different groups hold."""
+        return (self.size**2 - sum((levels * size) ** 2 for levels, size in self.shapes)) // 2
 
     def split(self, vectors: Array) -> list[Array]:
         """Return views of ``(..., parameters)`` as ``(..., levels, components)`` per group."""
@@ -52,7 +57,8 @@ class Layout:
 
     def join(self, groups: Sequence[Array]) -> Array:
         """Undo ``split``."""
-        return np.concatenate([group.reshape(*group.shape[:-2], -1) for group in groups], axis=-1)
+        flat = [g.reshape(*g.shape[:-2], g.shape[-2] * g.shape[-1]) for g in groups]
+        return np.concatenate(flat, axis=-1)
 
     def rows(self, matrix: Array, group: int) -> Array:
         """Return a group's rows of ``(parameters, n)`` as a view, ``(levels, components, n)``."""
@@ -119,9 +125,8 @@ class BlockMatrix:
         layout, longest, others = self.layout, self.layout.longest, self.layout.others
         free = np.ones(layout.size, dtype=bool) if free is None else free
         normals = np.zeros((layout.size, 0)) if normals is None else normals
-        diagonal = layout.join([np.einsum("lrr->lr", own) for own in self.own])
-        units = _inverse_root(diagonal) * free
-        whiten = _whiteners(self.own[longest], layout.split(units)[longest])
+        units = layout.join([_units(own) for own in self.own]) * free
+        whiten = whiteners(self.own[longest], layout.split(free)[longest])
 
         groups = [group for group in range(len(self.own)) if group != longest]
         columns = np.hstack([*map(self.columns, groups), normals])
@@ -144,27 +149,30 @@ class BlockMatrix:
         root[others] = vectors[:n]
         pulls = (flat @ vectors).reshape(*coupling.shape[:2], vectors.shape[1])
         np.matmul(-whiten.swapaxes(1, 2), pulls, out=layout.rows(root, longest))
-        return Inverse(layout, whiten.swapaxes(1, 2) @ whiten, root, np.sign(values[kept]))
+        local = {longest: whiten.swapaxes(1, 2) @ whiten}
+        return Inverse(layout, local, root, np.sign(values[kept]))
 
 
 @dataclass
 class Inverse:
-    """``local + root @ diag(signs) @ root.T``, with ``local`` on the longest group's levels."""
+    """``local + root @ diag(signs) @ root.T``, where ``local`` is block diagonal by level."""
 
     layout: Layout
-    local: Array  # (levels, size, size)
-    root: Array  # (parameters, about as many as lie outside the longest group)
+    local: dict[int, Array]  # for some groups: (levels or 1, size, size)
+    root: Array  # (parameters, n), with n at most about the number outside the longest group
     signs: Array
 
     def __matmul__(self, matrix: Array) -> Array:
         layout = self.layout
         product = self.root @ (self.signs[:, None] * (self.root.T @ matrix))
-        layout.rows(product, layout.longest)[:] += self.local @ layout.rows(matrix, layout.longest)
+        for group, local in self.local.items():
+            layout.rows(product, group)[:] += local @ layout.rows(matrix, group)
         return product
 
     def diagonal(self) -> Array:
         diagonal = np.einsum("pq,pq,q->p", self.root, self.root, self.signs)
-        self.layout.split(diagonal)[self.layout.longest] += np.einsum("lrr->lr", self.local)
+        for group, local in self.local.items():
+            self.layout.split(diagonal)[group] += np.einsum("lrr->lr", local)
         return diagonal
 
     def blocks(self) -> BlockMatrix:
@@ -173,7 +181,8 @@ class Inverse:
         signed = root * self.signs
         groups = range(len(layout.shapes))
         own = [layout.rows(signed, g) @ layout.rows(root, g).swapaxes(1, 2) for g in groups]
-        own[layout.longest] += self.local
+        for group, local in self.local.items():
+            own[group] += local
 
         def cross(row: int, column: int) -> Array:
             block = signed[layout.slices[row]] @ root[layout.slices[column]].T
@@ -183,15 +192,13 @@ class Inverse:
 
     def sandwich_diagonal(self, middle: BlockMatrix) -> Array:
         """Return the diagonal of ``self @ middle @ self``, without forming the rest."""
-        layout, longest = self.layout, self.layout.longest
-        signed = self.root * self.signs
+        layout, signed = self.layout, self.root * self.signs
         half = middle @ signed
-        left = self.root @ (signed.T @ half)
-        layout.rows(left, longest)[:] += (2 * self.local) @ layout.rows(half, longest)
-        diagonal = np.einsum("pq,pq->p", left, self.root)
-        own = np.einsum("lrs,lsr->lr", self.local @ middle.own[longest], self.local)
-        layout.split(diagonal)[longest] += own
-        return diagonal
+        left, diagonal = self.root @ (signed.T @ half), np.zeros(layout.size)
+        for group, local in self.local.items():
+            layout.rows(left, group)[:] += (2 * local) @ layout.rows(half, group)
+            layout.split(diagonal)[group] += np.einsum("lrr->lr", local @ middle.own[group] @ local)
+        return diagonal + np.einsum("pq,pq->p", left, self.root)
 
     def sandwich(self, middle: BlockMatrix) -> Array:
         """Return all of ``self @ middle @ self``."""
@@ -203,8 +210,14 @@ def _inverse_root(values: Array) -> Array:
     return positive / np.sqrt(np.where(positive, values, 1.0))
 
 
-def _whiteners(grams: Array, units: Array) -> Array:
+def _units(grams: Array) -> Array:
+    """Return the scales that give each Gram matrix a unit diagonal."""
+    return _inverse_root(np.einsum("lrr->lr", grams))
+
+
+def whiteners(grams: Array, free: Array | bool = True) -> Array:
     """Return, for each Gram matrix, a ``W`` such that ``W'W`` is its generalized inverse."""
+    units = _units(grams) * free
     values, vectors = np.linalg.eigh(grams * units[:, :, None] * units[:, None, :])
     values[values <= _SINGULAR * values[:, -1:]] = 0.0
     return _inverse_root(values)[:, :, None] * vectors.swapaxes(1, 2) * units[:, None, :]

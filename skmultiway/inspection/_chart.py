@@ -76,6 +76,11 @@ class Chart:
         settled = sum(moving[mode].any(axis=0).sum() for mode in self.scaled_modes)
         return int(self.unbound.sum() - settled)
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether all cells count alike and no loading is fixed, so that closed forms apply."""
+        return self.training.weights is None and bool(self.unbound.all())
+
     def check_freedom(self, name: str) -> None:
         """Refuse a model that leaves no residuals to estimate the noise from."""
         if self.training.n_cells <= self.n_parameters:

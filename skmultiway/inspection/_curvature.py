@@ -22,8 +22,7 @@ from skmultiway._algebra.derivatives_curvature import (
 )
 from skmultiway._utils import Array, check_flag, public
 from skmultiway.inspection._chart import Chart
-from skmultiway.inspection._memory import MEMORY_LIMIT, check_memory, linear_numbers
-from skmultiway.inspection._training import Training, check_smooth, read_model
+from skmultiway.inspection._training import MEMORY_LIMIT, Training, check_smooth, read_model
 from skmultiway.inspection._uncertainty import check_level
 
 _MOST_PARAMETERS = 2000  # the work grows as their fourth power
@@ -53,7 +52,7 @@ class Curvature:
         The Frobenius norm of the intrinsic array, whose entries depend on an arbitrary basis.
     n_intrinsic : int or None
         The dimension of the acceleration space outside the tangent plane. Without ``full`` it is
-        ``None``, except for a complete three-way array with no loading at a bound.
+        ``None``, except for a complete, unweighted three-way fit with no loading at a bound.
     n_parameters : int
         The dimension of the tangent plane.
     level : float
@@ -141,12 +140,11 @@ def curvature(
     level, full = check_level(level), check_flag(full, "full")
     model, data = read_model(model, X, "curvature")
     check_smooth(model, data, "curvature", "To judge the loadings, use level_jackknife")
-    _check_memory(math.prod(data.shape), "Use a part of the array", memory_limit, 0)
-    training = Training.of(model, data, cell_weight)
+    training = Training.of(model, data, cell_weight, memory_limit)
     chart = Chart.of(training, normalization)
     chart.check_freedom("curvature")
-    closed = data.ndim == 3 and bool(chart.unbound.all() and training.used.all())
-    _check_size(chart, full, closed, memory_limit)
+    closed = data.ndim == 3 and chart.is_plain
+    _check_size(chart, full, closed)
 
     factors, size, root = chart.factors, chart.n_parameters, _orthonormalizer(chart)
     faces = np.empty((size,) * 3) if full else None
@@ -177,23 +175,19 @@ def _root_mean_square(sums: Array, size: int) -> float:
     return math.sqrt((2 * sums[0] + sums[1]) / (size * (size + 2)))
 
 
-def _check_memory(n_cells: int, alternative: str, memory_limit: Any, more: int) -> None:
-    check_memory(linear_numbers(n_cells, None) + more, memory_limit, "curvature", alternative)
-
-
-def _check_size(chart: Chart, full: bool, closed: bool, memory_limit: Any) -> None:
-    size, n_cells = chart.n_parameters, chart.training.cells.size
+def _check_size(chart: Chart, full: bool, closed: bool) -> None:
+    size, check_memory = chart.n_parameters, chart.training.check_memory
     if size > _MOST_PARAMETERS:
         raise ValueError(
             f"curvature takes at most {_MOST_PARAMETERS} parameters, since its work grows as their "
             f"fourth power, and this model has {size}. Fit a part of the array, or compare the "
             "'linear' and 'exact' deletion_estimates of a few cells."
         )
-    working = 8 * chart.layout.size**2
-    _check_memory(n_cells, "Use a part of the array", memory_limit, working)
+    numbers, request = 8 * chart.layout.size**2, f"curvature for {size} parameters"
+    check_memory(numbers, request, "Fit a part of the array")
     if full:
-        more = working + size**3 + (0 if closed else span_numbers(chart.factors))
-        _check_memory(n_cells, "Pass full=False for the RMS measures alone", memory_limit, more)
+        numbers += size**3 + (0 if closed else span_numbers(chart.factors))
+        check_memory(numbers, request, "Pass full=False for the RMS measures alone")
 
 
 def _directions(chart: Chart) -> Array:

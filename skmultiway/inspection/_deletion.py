@@ -9,15 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from skmultiway._algebra.derivatives import layout_of, second_order_pulls, weighted_equations
+from skmultiway._algebra.derivatives import second_order_pulls, weighted_equations
 from skmultiway._algebra.derivatives_cells import CellDerivatives, runs, sweep_without_cells
 from skmultiway._data import Cells, Multiway
 from skmultiway._utils import Array, check_choice, is_integer, list_briefly, public
 from skmultiway.inspection._chart import Chart
-from skmultiway.inspection._linear import inflation, linearize
-from skmultiway.inspection._memory import MEMORY_LIMIT, check_memory, linear_numbers
+from skmultiway.inspection._linear import inflation, linear_numbers, linearize
 from skmultiway.inspection._refit import refit_without_cells, warn_levels_kept
-from skmultiway.inspection._training import Training, check_smooth, read_model
+from skmultiway.inspection._training import MEMORY_LIMIT, Training, check_smooth, read_model
 
 _METHODS = ("linear", "quadratic", "one-step", "exact")
 
@@ -129,10 +128,10 @@ def deletion_estimates(
     if method != "exact":
         check_smooth(model, data, f"method={method!r}", "Use method='exact'")
     chosen = None if cells is None else _positions(cells, data)
-    _check_memory(model, data, chosen, method, memory_limit)
-    training = Training.of(model, data, cell_weight)
+    training = Training.of(model, data, cell_weight, memory_limit)
     positions = _check_used(training, chosen)
     chart = Chart.of(training, normalization)
+    _check_memory(chart, len(positions), method)
     if method == "exact":
         parts = runs(
             refit_without_cells(training, positions, n_jobs, verbose)[1], chart.layout.size
@@ -182,16 +181,12 @@ def _one_step(chart: Chart, positions: Array) -> Iterator[Array]:
     warn_levels_kept(n_kept)
 
 
-def _check_memory(
-    model: Any, data: Multiway, chosen: Array | None, method: str, memory_limit: Any
-) -> None:
-    layout, size = layout_of(model.factors_), math.prod(data.shape)
-    n_deleted = size - np.count_nonzero(np.isnan(data.values)) if chosen is None else len(chosen)
-    working = linear_numbers(size, layout if method in ("linear", "quadratic") else None)
-    check_memory(
-        working + int(n_deleted) * layout.size * (2 if method == "exact" else 1),
-        memory_limit,
-        f"deletion_estimates for {n_deleted} cells and {layout.size} loadings",
+def _check_memory(chart: Chart, n_deleted: int, method: str) -> None:
+    size = chart.layout.size
+    working = {"exact": n_deleted * size, "one-step": 0}.get(method, linear_numbers(chart))
+    chart.training.check_memory(
+        working + n_deleted * size,
+        f"deletion_estimates for {n_deleted} cells and {size} loadings",
         "Choose fewer with cells=, such as those with the largest cooks_distance in influence; "
         "use jackknife for standard errors",
     )

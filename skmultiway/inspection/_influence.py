@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from skmultiway._algebra import unit_columns
-from skmultiway._algebra.derivatives import layout_of, other_modes
-from skmultiway._algebra.derivatives_matrix import Layout
+from skmultiway._algebra.derivatives import other_modes
 from skmultiway._algebra.derivatives_tucker import (
     column_space,
     complete_leverages,
@@ -21,11 +20,8 @@ from skmultiway._algebra.tucker_products import reduced_modes, unfold
 from skmultiway._utils import Array, public
 from skmultiway.decomposition._base import as_result
 from skmultiway.inspection._chart import Chart
-from skmultiway.inspection._linear import Leverages, inflation, linearize
-from skmultiway.inspection._memory import MEMORY_LIMIT, check_memory, linear_numbers
-from skmultiway.inspection._training import TUCKER, Training, check_smooth, read_model
-
-_ALTERNATIVE = "Use fewer components or a part of the array"
+from skmultiway.inspection._linear import Leverages, inflation, linear_numbers, linearize
+from skmultiway.inspection._training import MEMORY_LIMIT, TUCKER, Training, check_smooth, read_model
 
 
 @public("skmultiway.inspection")
@@ -144,22 +140,20 @@ def influence(
     """
     model, data = read_model(model, X, "influence", tucker=True)
     check_smooth(model, data, "influence", "Use level_jackknife, or model_selection.CaseDeletion")
-    layout = None if isinstance(model, TUCKER) else layout_of(model.factors_)
-    _check_memory(data.shape, layout, memory_limit)
-    training = Training.of(model, data, cell_weight)
+    training = Training.of(model, data, cell_weight, memory_limit)
     if isinstance(model, TUCKER):
-        leverages = _tucker_leverages(training, memory_limit)
-    else:
-        leverages = linearize(Chart.of(training))[1]
-    return _describe(training, leverages)
+        return _describe(training, _tucker_leverages(training))
+    chart = Chart.of(training)
+    _check_memory(training, linear_numbers(chart))
+    return _describe(training, linearize(chart)[1])
 
 
-def _check_memory(shape: tuple[int, ...], layout: Layout | None, memory_limit: Any) -> None:
-    numbers = linear_numbers(math.prod(shape), layout)
-    check_memory(numbers, memory_limit, f"influence for X of shape {shape}", _ALTERNATIVE)
+def _check_memory(training: Training, numbers: int) -> None:
+    request = f"influence for this model of X of shape {training.data.shape}"
+    training.check_memory(numbers, request, "Use fewer components or fewer levels")
 
 
-def _tucker_leverages(training: Training, memory_limit: Any) -> Leverages:
+def _tucker_leverages(training: Training) -> Leverages:
     core, factors = training.model._parts()
     reduced, shape = reduced_modes(factors), training.cells.shape
     fitted = training.fitted_levels()
@@ -170,7 +164,7 @@ def _tucker_leverages(training: Training, memory_limit: Any) -> Leverages:
     if training.weights is None:
         values = complete_leverages(core, factors)
     else:
-        _check_memory(shape, tucker_layout(shape, core.shape, reduced), memory_limit)
+        _check_memory(training, 6 * tucker_layout(shape, core.shape, reduced).matrix_numbers)
         values = weighted_leverages(core, factors, training.weights)
     return Leverages.checked(training, values, n_expected)
 

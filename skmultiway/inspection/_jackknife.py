@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from skmultiway._algebra.derivatives import layout_of
 from skmultiway._utils import Array, check_choice, check_flag, public
 from skmultiway.inspection._chart import Chart
-from skmultiway.inspection._memory import MEMORY_LIMIT, check_memory, linear_numbers
+from skmultiway.inspection._linear import linear_numbers
 from skmultiway.inspection._pseudovalues import approximate, ordinary
-from skmultiway.inspection._training import Training, check_smooth, read_model
+from skmultiway.inspection._training import MEMORY_LIMIT, Training, check_smooth, read_model
 from skmultiway.inspection._uncertainty import Uncertainty
 
 _METHODS = ("J", "LP", "LQ", "RLQ", "RLQL", "RLQM", "MLP", "MLQ")
@@ -129,9 +127,9 @@ def jackknife(
     model, data = read_model(model, X, "jackknife")
     if method != "J":
         check_smooth(model, data, f"method={method!r}", "Use level_jackknife, or method='J'")
-    _check_memory(model, method, full, memory_limit)
-    chart = Chart.of(Training.of(model, data, cell_weight), normalization)
+    chart = Chart.of(Training.of(model, data, cell_weight, memory_limit), normalization)
     chart.check_freedom("jackknife")
+    _check_memory(chart, method, full)
     if method == "J":
         moments = ordinary(chart, full, n_jobs, verbose)
     else:
@@ -157,15 +155,14 @@ def _in_units(covariance: Array, units: Array) -> Array:
         return covariance + covariance.T
 
 
-def _check_memory(model: Any, method: str, full: bool, memory_limit: Any) -> None:
-    layout, size = layout_of(model.factors_), math.prod(model.shape_)
-    request = f"The {method} jackknife of {size} cells and {layout.size} loadings"
+def _check_memory(chart: Chart, method: str, full: bool) -> None:
+    training, size = chart.training, chart.layout.size
+    request = f"The {method} jackknife of {training.n_cells} cells and {size} loadings"
     if method == "J":
-        numbers = linear_numbers(size, None) + 2 * size * layout.size
-        alternative = "Use method='LP' or level_jackknife"
+        numbers, alternative = 2 * training.n_cells * size, "Use method='LP' or level_jackknife"
     else:
-        numbers, alternative = linear_numbers(size, layout), "Use level_jackknife"
-    check_memory(numbers, memory_limit, request, alternative)
+        numbers, alternative = linear_numbers(chart, "M" in method), "Use level_jackknife"
+    training.check_memory(numbers, request, alternative)
     if full:
-        request, alternative = f"{request}, with their covariance,", "Use covariance=False"
-        check_memory(numbers + 4 * layout.size**2, memory_limit, request, alternative)
+        request = f"{request}, with their covariance,"
+        training.check_memory(numbers + 4 * size**2, request, "Use covariance=False")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -13,9 +12,8 @@ from skmultiway._algebra.derivatives import layout_of, other_modes
 from skmultiway._utils import Array, check_mode, public
 from skmultiway.decomposition._base import as_result
 from skmultiway.inspection._chart import Chart
-from skmultiway.inspection._memory import MEMORY_LIMIT, check_memory, linear_numbers
 from skmultiway.inspection._refit import Refitter, run_refits
-from skmultiway.inspection._training import Training, read_model
+from skmultiway.inspection._training import MEMORY_LIMIT, Training, read_model
 from skmultiway.inspection._uncertainty import Uncertainty
 
 _TOLERANCE = 1e-10
@@ -120,13 +118,12 @@ def level_jackknife(
     model, data = read_model(model, X, "level_jackknife")
     mode = check_mode(mode, "mode", data.ndim, model.mode_names_)
     layout, length = layout_of(model.factors_), data.shape[mode]
-    check_memory(
-        linear_numbers(math.prod(data.shape), None) + 4 * length * layout.size,
-        memory_limit,
+    training = Training.of(model, data, cell_weight, memory_limit)
+    training.check_memory(
+        4 * length * layout.size,
         f"level_jackknife for {length} levels and {layout.size} loadings",
-        "Choose a shorter mode, use influence(model, X).level_leverage",
+        "Choose a shorter mode, use the level_leverage of influence",
     )
-    training = Training.of(model, data, cell_weight)
     levels = np.flatnonzero(training.fitted_levels()[mode])
     if len(levels) < 3:
         raise ValueError(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skmultiway._algebra.derivatives import normal_equations, quadratic_forms
+from skmultiway._algebra.derivatives import complete_inverse, normal_equations, quadratic_forms
 from skmultiway._algebra.derivatives_matrix import Inverse
 from skmultiway._utils import Array, list_briefly, warn
 from skmultiway.exceptions import MultiwayWarning, UniquenessWarning
@@ -53,9 +53,25 @@ def inflation(leverages: Array) -> Array:
     return np.divide(1.0, rest, out=np.zeros_like(rest), where=np.abs(rest) >= SATURATED)
 
 
+def _has_shortcut(chart: Chart) -> bool:
+    return chart.is_plain and chart.normalization == "unit"
+
+
+def linear_numbers(chart: Chart, modified: bool = False) -> int:
+    """Return the most numbers held in matrices over the parameters; ``modified`` is for MLP."""
+    layout = chart.layout
+    if modified or not _has_shortcut(chart):
+        return 6 * layout.matrix_numbers
+    n_inside = sum(min(levels, size) * size for levels, size in layout.shapes)
+    return 4 * layout.cross_numbers + 10 * layout.size * n_inside
+
+
 def linearize(chart: Chart) -> tuple[Inverse, Leverages]:
     """Return the inverse of a PARAFAC model's V'V, and the leverages of its cells."""
     training, factors = chart.training, chart.factors
-    inverse = chart.invert(normal_equations(factors, training.residuals, training.weights)[0])
+    if _has_shortcut(chart):
+        inverse = complete_inverse(factors, chart.normals())
+    else:
+        inverse = chart.invert(normal_equations(factors, training.residuals, training.weights)[0])
     values = training.weighted(quadratic_forms(factors, inverse.blocks()))
     return inverse, Leverages.checked(training, values, chart.n_parameters)

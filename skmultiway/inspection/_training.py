@@ -12,9 +12,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from skmultiway._algebra import unit_columns
 from skmultiway._data import Multiway
-from skmultiway._utils import Array
+from skmultiway._utils import Array, check_number, format_bytes
 from skmultiway.decomposition import PARAFAC, DTLDInitializer, Tucker1, Tucker2, Tucker3
 
+MEMORY_LIMIT = 2e9
+_NUMBERS_PER_CELL = 9  # that a diagnostic holds at its peak
 TUCKER = (Tucker1, Tucker2, Tucker3)
 _NEGLIGIBLE = 1e-7  # a component's size, relative to the largest
 # How far the length of the residuals may be from the fit's, relative to the length of X.
@@ -91,9 +93,13 @@ class Training:
     sse: float
     sum_of_squares: float  # of all observed cells
     unfitted_squares: float  # of the observed cells in levels with NaN loadings
+    memory_limit: float
 
     @classmethod
-    def of(cls, model: Any, data: Multiway, cell_weight: Any) -> Training:
+    def of(cls, model: Any, data: Multiway, cell_weight: Any, memory_limit: Any) -> Training:
+        limit = check_number(memory_limit, "memory_limit (in bytes)", minimum=1)
+        request = f"A diagnostic for X of shape {data.shape}"
+        _check_memory(data, 0, limit, request, "Fit and inspect a subset of the samples")
         given = _check_weights(model, data, cell_weight)
         cells = np.array(data.to_array("A diagnostic"), dtype=np.float64, order="C")
         missing = np.isnan(cells) if given is None else np.isnan(cells) | (given == 0)
@@ -114,10 +120,14 @@ class Training:
             for array in (cells, residuals, weights):
                 array[missing | unfitted] = 0.0
         n_cells = cells.size if weights is None else int(np.count_nonzero(weights))
-        sums = _squares(residuals, weights), total, lost
-        training = cls(model, data, cells, residuals, weights, unit, weight_unit, n_cells, *sums)
+        rest = n_cells, _squares(residuals, weights), total, lost, limit
+        training = cls(model, data, cells, residuals, weights, unit, weight_unit, *rest)
         training._check_agreement()
         return training
+
+    def check_memory(self, numbers: int, request: str, alternative: str) -> None:
+        """Refuse a request if it takes too many float64 numbers, beside those by cell."""
+        _check_memory(self.data, numbers, self.memory_limit, request, alternative)
 
     def _check_agreement(self) -> None:
         model, total = self.model, self.sum_of_squares
@@ -171,6 +181,17 @@ class Training:
         """Return the levels of cells, given their positions in the flattened array."""
         levels = np.transpose(np.unravel_index(positions, self.cells.shape))
         return list(map(tuple, levels.tolist()))
+
+
+def _check_memory(
+    data: Multiway, numbers: int, limit: float, request: str, alternative: str
+) -> None:
+    size = 8 * (numbers + _NUMBERS_PER_CELL * math.prod(data.shape))
+    if size > limit:
+        raise ValueError(
+            f"{request} would take about {format_bytes(size)}, which is above memory_limit "
+            f"({format_bytes(limit)}). {alternative}, or raise memory_limit."
+        )
 
 
 def _check_weights(model: Any, data: Multiway, cell_weight: Any) -> Array | None:

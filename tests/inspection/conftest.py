@@ -103,7 +103,8 @@ class Regression:
 
     @cached_property
     def accelerations(self):
-        return Dense.jacobian(lambda theta: Dense.jacobian(self.eta, theta), self.theta)
+        step = 1e-4 if self.normalization == "sphere" else 0.5
+        return Dense.jacobian(lambda theta: Dense.jacobian(self.eta, theta, step), self.theta, step)
 
 
 @pytest.fixture(scope="session")

@@ -61,6 +61,7 @@ def check_chapter_five(dense, d, model, X, **options):
         ((5, 4, 3), 1, {}),
         ((3, 4, 5), 2, {"missing": 0.06}),
         ((4, 5, 4), 3, {}),
+        ((2, 5, 6), 3, {"noise": 0.005}),
         ((3, 4, 2, 3), 2, {}),
         ((3, 2, 3, 4), 1, {"missing": 0.1, "weighted": True}),
         ((4, 6, 4), 2, {"missing": 0.06, "weighted": True, "nonnegative": True}),
@@ -147,8 +148,9 @@ def test_twin_components_get_a_finite_result_and_a_warning(dense, fit, method):
 
 
 @pytest.mark.parametrize("function", [influence, jackknife])
-def test_memory_is_of_the_order_of_the_array_and_within_the_stated_limit(function):
-    X, truth = make_parafac((300, 30, 20), 3, missing=0.05)
+@pytest.mark.parametrize("missing", [0, 0.05])
+def test_memory_is_of_the_order_of_the_array_and_within_the_stated_limit(function, missing):
+    X, truth = make_parafac((300, 30, 20), 3, missing=missing)
     model = PARAFAC(3, init=truth).fit(X)
     tracemalloc.start()
     function(model, X)
