@@ -1,0 +1,25 @@
+"""Figures, as scikit-learn's displays. Drawing one needs matplotlib."""
+
+from skmultiway.plot._convergence import ConvergenceDisplay
+from skmultiway.plot._core import CoreDisplay
+from skmultiway.plot._eigenvalues import EigenvalueDisplay
+from skmultiway.plot._influence import InfluenceDisplay
+from skmultiway.plot._joint import JointDisplay
+from skmultiway.plot._landscape import LandscapeDisplay
+from skmultiway.plot._loadings import LoadingsDisplay
+from skmultiway.plot._ranks import RankDisplay
+from skmultiway.plot._residual import ResidualDisplay
+from skmultiway.plot._split_half import SplitHalfDisplay
+
+__all__ = [
+    "ConvergenceDisplay",
+    "CoreDisplay",
+    "EigenvalueDisplay",
+    "InfluenceDisplay",
+    "JointDisplay",
+    "LandscapeDisplay",
+    "LoadingsDisplay",
+    "RankDisplay",
+    "ResidualDisplay",
+    "SplitHalfDisplay",
+]

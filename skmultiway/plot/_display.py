@@ -1,0 +1,91 @@
+"""What all displays share: their panels, their legend, and the attributes that hold them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from skmultiway._utils import Array, import_extra
+from skmultiway.plot._text import write
+
+PANEL = (4.0, 3.2)  # inches, with the ticks and labels of numeric axes
+_LEGEND_ROW = 0.25  # inches
+
+
+class Display:
+    """A subclass is a dataclass of what it draws, whose ``plot`` begins with ``_open``."""
+
+    figure_: Any
+    axes_: Array
+    ax_: Any
+    legend_: Any
+    _own_figure: bool
+    _n_columns: int
+
+    def _open(self, ax: Any, sizes: Sequence[tuple[float, float]], most_columns: int = 3) -> None:
+        """Get one panel for each ``(width, height)``, which only a new figure has to honour."""
+        n_panels = len(sizes)
+        n_rows = math.ceil(n_panels / most_columns)
+        n_columns = math.ceil(n_panels / n_rows)
+        if ax is None:
+            figure = self._new_figure(sizes, n_columns)
+            panels = _fill(figure, figure.add_gridspec(n_rows, n_columns), n_panels)
+        else:
+            panels = self._given_panels(ax, n_panels, n_rows, n_columns)
+        self.axes_ = np.empty(n_panels, dtype=object)
+        self.axes_[:] = panels
+        self.ax_, self.figure_, self.legend_ = panels[0], panels[0].figure, None
+        self._own_figure, self._n_columns = ax is None, n_columns
+
+    def _new_figure(self, sizes: Sequence[tuple[float, float]], n_columns: int) -> Any:
+        pyplot = import_extra("matplotlib.pyplot", type(self).__name__)
+        width = sum(max(w for w, _ in sizes[c::n_columns]) for c in range(n_columns))
+        height = max(h for _, h in sizes) * math.ceil(len(sizes) / n_columns)
+        zoom = max(1.0, pyplot.rcParams["font.size"] / 10)
+        return pyplot.figure(figsize=(width * zoom, height * zoom), layout="constrained")
+
+    def _given_panels(self, ax: Any, n_panels: int, n_rows: int, n_columns: int) -> list[Any]:
+        name = type(self).__name__
+        axes_type = import_extra("matplotlib.axes", name).Axes
+        panels = list(np.ravel(np.array(ax, dtype=object)))
+        if not all(isinstance(panel, axes_type) for panel in panels):
+            raise ValueError(f"ax must be a matplotlib Axes, or several, or None; got {ax!r}.")
+        if len(panels) == n_panels:
+            return panels
+        if len(panels) != 1 or panels[0].get_subplotspec() is None:
+            raise ValueError(
+                f"This {name} has {n_panels} panel(s), but ax holds {len(panels)} Axes. Pass one "
+                "for each panel, or a single subplot to be divided."
+            )
+        panels[0].set_axis_off()
+        grid = panels[0].get_subplotspec().subgridspec(n_rows, n_columns)
+        return _fill(panels[0].figure, grid, n_panels)
+
+    def _add_legend(self, entries: Sequence[tuple[Any, str]], panel: int = 0) -> None:
+        """Explain ``(artist, text)`` pairs: above a new figure, or else inside one panel."""
+        # matplotlib may drop a label that starts with an underscore, so the texts go in later.
+        handles, blanks = [handle for handle, _ in entries], [" "] * len(entries)
+        if self._own_figure:
+            width, height = self.figure_.get_size_inches()
+            needed = 0.65 + 0.07 * max(len(text) for _, text in entries)
+            n_rows = math.ceil(len(entries) / max(1, int(width / needed)))
+            self.figure_.set_size_inches(width, height + n_rows * _LEGEND_ROW)
+            self.legend_ = self.figure_.legend(
+                handles,
+                blanks,
+                loc="outside upper center",
+                ncols=math.ceil(len(entries) / n_rows),
+                fontsize="small",
+                frameon=False,
+            )
+        else:
+            self.legend_ = self.axes_[panel].legend(handles, blanks, loc="best", fontsize="small")
+        for artist, (_, text) in zip(self.legend_.get_texts(), entries, strict=True):
+            write(artist, text)
+
+
+def _fill(figure: Any, grid: Any, n_panels: int) -> list[Any]:
+    return [figure.add_subplot(grid[panel]) for panel in range(n_panels)]

@@ -1,0 +1,143 @@
+"""The eigenvalues of the direct decomposition."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from skmultiway._data import Labels
+from skmultiway._utils import Array, check_mode, public
+from skmultiway.decomposition import DTLDInitializer
+from skmultiway.plot._display import Display
+from skmultiway.plot._levels import Levels
+from skmultiway.plot._read import find_model
+from skmultiway.plot._series import (
+    component_entries,
+    draw_line,
+    label_panel,
+    panel_size,
+    scale_losses,
+    style,
+)
+
+
+@public("skmultiway.plot")
+@dataclass(eq=False, repr=False)
+class EigenvalueDisplay(Display):
+    """The direct decomposition's eigenvalues by slab, and the loss that each slab leads to.
+
+    A slab separates the components well if its eigenvalues lie far apart (Leurgans, Ross and
+    Abel, 1993). Slabs with complex eigenvalues are shaded. Make one with :meth:`from_estimator`.
+
+    Parameters
+    ----------
+    eigenvalues : ndarray of shape (n_slabs, n_components)
+        Largest first; NaN where they are complex.
+    losses : ndarray of shape (n_slabs,)
+        The residual sum of squares after one cycle of alternating least squares.
+    best_slab : int
+        The slab that was kept.
+    mode : int, optional
+        The mode whose levels the slabs are. By default they are only numbered.
+    mode_names, labels : tuple, optional
+        The name of each mode, and the labels of its levels.
+
+    Attributes
+    ----------
+    lines_ : list of Line2D
+        One for each eigenvalue, and last the losses.
+    figure_, axes_, ax_, legend_
+        The figure, the array of its two panels, the first of them, and the legend.
+
+    Examples
+    --------
+    >>> from skmultiway import DTLDInitializer
+    >>> from skmultiway.datasets import make_fluorescence
+    >>> from skmultiway.plot import EigenvalueDisplay
+    >>> X, _ = make_fluorescence(as_dataarray=True)
+    >>> model = DTLDInitializer(3, method="slabs", slab_mode="excitation").fit(X)
+    >>> EigenvalueDisplay.from_estimator(model).ax_.get_xlabel()
+    'excitation'
+    """
+
+    eigenvalues: Array
+    losses: Array
+    best_slab: int
+    _: KW_ONLY
+    mode: int | None = None
+    mode_names: tuple[str, ...] | None = None
+    labels: tuple[Array | None, ...] | None = None
+
+    @classmethod
+    def from_estimator(cls, model: Any, *, ax: Any = None) -> EigenvalueDisplay:
+        """Draw the slabs of a direct decomposition.
+
+        Parameters
+        ----------
+        model : estimator
+            A fitted ``DTLDInitializer(method="slabs")``, or a ``Pipeline`` or search that
+            contains one.
+        ax : Axes or array-like of two Axes, optional
+            As for :meth:`plot`.
+
+        Returns
+        -------
+        EigenvalueDisplay
+        """
+        model = find_model(model, cls, (DTLDInitializer,))
+        if not hasattr(model, "eigenvalues_"):
+            raise ValueError(
+                f"Only method='slabs' has eigenvalues by slab, and this model has "
+                f"method={model.method!r}. Fit DTLDInitializer(method='slabs')."
+            )
+        return cls(
+            model.eigenvalues_,
+            model.slab_losses_[:, -1],
+            model.best_slab_,
+            mode=_slab_mode(model),
+            mode_names=model.mode_names_,
+            labels=model.labels_,
+        ).plot(ax)
+
+    def plot(self, ax: Any = None) -> EigenvalueDisplay:
+        """Draw the display, and return it.
+
+        Parameters
+        ----------
+        ax : Axes or array-like of two Axes, optional
+            A single one is divided. By default, a new figure.
+        """
+        eigenvalues, losses = (np.asarray(x, dtype=float) for x in (self.eigenvalues, self.losses))
+        slabs = Levels.counted("slab", len(losses))
+        if self.mode is not None:
+            slabs = Levels.of(Labels(self.mode_names, self.labels), self.mode, len(losses))
+        self._open(ax, [panel_size(slabs)] * 2)
+        left, right = self.axes_
+        self.lines_ = [draw_line(left, slabs, v, **style(r)) for r, v in enumerate(eigenvalues.T)]
+        self.lines_.append(draw_line(right, slabs, losses, color="0.3", marker="o"))
+        for panel, quantity in ((left, "eigenvalue"), (right, "residual sum of squares")):
+            label_panel(panel, slabs, quantity)
+            marks = self._mark_slabs(panel, slabs, np.isnan(eigenvalues).all(axis=1))
+        scale_losses(right.xaxis if slabs.are_names else right.yaxis, losses)
+        self._add_legend(component_entries(range(eigenvalues.shape[1]), "eigenvalue") + marks)
+        return self
+
+    def _mark_slabs(self, ax: Any, slabs: Levels, complex_: Array) -> list[tuple[Any, str]]:
+        line, span = (ax.axhline, ax.axhspan) if slabs.are_names else (ax.axvline, ax.axvspan)
+        best = line(slabs.positions[self.best_slab], color="0.4", linestyle="--", linewidth=0.8)
+        changes = np.flatnonzero(np.diff(np.r_[False, complex_[slabs.order], False]))
+        runs = slabs.edges[changes].reshape(-1, 2)
+        shades = [span(*run, color="0.88", linewidth=0, zorder=0) for run in runs]
+        return [(best, "best slab"), *((shade, "complex") for shade in shades[:1])]
+
+
+def _slab_mode(model: Any) -> int | None:
+    """Return the mode whose levels are the slabs, or ``None`` if several could be, or are."""
+    if len(model.shape_) != 3:
+        return None
+    if model.slab_mode != "auto":
+        return check_mode(model.slab_mode, "slab_mode", 3, model.mode_names_)
+    modes = [mode for mode, n in enumerate(model.shape_) if n == len(model.eigenvalues_)]
+    return modes[0] if len(modes) == 1 else None

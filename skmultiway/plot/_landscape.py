@@ -1,0 +1,146 @@
+"""Each component as a landscape over two modes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from skmultiway._algebra import unit_columns
+from skmultiway._data import Labels
+from skmultiway._utils import Array, public
+from skmultiway.plot._display import Display
+from skmultiway.plot._image import (
+    add_colorbar,
+    colour_scale,
+    draw_image,
+    image_sizes,
+    name_rows_once,
+)
+from skmultiway.plot._levels import Levels
+from skmultiway.plot._read import TUCKER, check_components, check_pair, find_model
+
+_MOST_PANELS = 24
+
+
+@public("skmultiway.plot")
+@dataclass(eq=False, repr=False)
+class LandscapeDisplay(Display):
+    """Each component over two modes, such as its excitation-emission landscape.
+
+    Each landscape is divided by its largest absolute value, so that all share one colour scale.
+    Make one with :meth:`from_estimator`.
+
+    Parameters
+    ----------
+    landscapes : ndarray of shape (n_components, n_rows, n_columns)
+        One matrix per panel.
+    components : sequence of int, optional
+        The number of each landscape's component, for its title. By default, from 0.
+    modes : pair of int, default=(1, 2)
+        The modes of the rows, which go up the side, and of the columns.
+    mode_names, labels : tuple, optional
+        The name of each mode of the whole array, and the labels of its levels.
+
+    Attributes
+    ----------
+    meshes_ : list of QuadMesh
+        One per panel.
+    colorbar_ : Colorbar
+        The scale that they share.
+    figure_, axes_, ax_
+        The figure, the flat array of its panels, and the first of them.
+
+    Examples
+    --------
+    >>> from skmultiway import PARAFAC
+    >>> from skmultiway.datasets import make_fluorescence
+    >>> from skmultiway.plot import LandscapeDisplay
+    >>> X, _ = make_fluorescence(as_dataarray=True)
+    >>> display = LandscapeDisplay.from_estimator(PARAFAC(3).fit(X))
+    >>> len(display.axes_), display.ax_.get_xlabel(), display.ax_.get_ylabel()
+    (3, 'excitation', 'emission')
+    """
+
+    landscapes: Array
+    _: KW_ONLY
+    components: Sequence[int] | None = None
+    modes: tuple[int, int] = (1, 2)
+    mode_names: tuple[str, ...] | None = None
+    labels: tuple[Array | None, ...] | None = None
+
+    @classmethod
+    def from_estimator(
+        cls, model: Any, *, modes: Any = (1, 2), components: Any = None, ax: Any = None
+    ) -> LandscapeDisplay:
+        """Draw the components of a fitted model.
+
+        Parameters
+        ----------
+        model : estimator
+            A fitted decomposition, or a ``Pipeline`` or search that contains one. A Tucker model
+            must be three-way; its landscapes are the rows of ``components_``.
+        modes : pair of int or str, default=(1, 2)
+            The mode that goes up the side, and the one that goes across.
+        components : int or sequence of int, optional
+            The components to draw, counted from 0; at most 24. By default, all.
+        ax : Axes or array-like of Axes, optional
+            As for :meth:`plot`.
+
+        Returns
+        -------
+        LandscapeDisplay
+        """
+        model = find_model(model, cls)
+        pair = check_pair(modes, len(model.shape_), model._labels, cls)
+        chosen = check_components(components, model._n_features_out, _MOST_PANELS)
+        return cls(
+            _landscapes(model, pair, chosen),
+            components=chosen,
+            modes=pair,
+            mode_names=model.mode_names_,
+            labels=model.labels_,
+        ).plot(ax)
+
+    def plot(self, ax: Any = None) -> LandscapeDisplay:
+        """Draw the display, and return it.
+
+        Parameters
+        ----------
+        ax : Axes or array-like of Axes, optional
+            One for each component, or a single one to be divided. By default, a new figure.
+        """
+        landscapes = np.asarray(self.landscapes, dtype=float)
+        check_components(None, len(landscapes), _MOST_PANELS)
+        peaks = np.fmax.reduce(np.abs(landscapes), axis=(1, 2), keepdims=True)
+        relative = landscapes / np.where(peaks > 0, peaks, 1.0)
+        labels = Labels(self.mode_names, self.labels)
+        rows, columns = (
+            Levels.of(labels, mode, n)
+            for mode, n in zip(self.modes, landscapes.shape[1:], strict=True)
+        )
+        self._open(ax, image_sizes(rows, columns, len(landscapes)), most_columns=4)
+        numbers = range(len(landscapes)) if self.components is None else self.components
+        scale = colour_scale([relative])
+        self.meshes_ = [
+            draw_image(panel, rows, columns, matrix, f"component {number}", scale)
+            for panel, matrix, number in zip(self.axes_, relative, numbers, strict=True)
+        ]
+        if self._own_figure:
+            name_rows_once(self.axes_, rows, self._n_columns)
+        self.colorbar_ = add_colorbar(self.meshes_[0], self.axes_, "relative to the peak")
+        return self
+
+
+def _landscapes(model: Any, pair: tuple[int, int], chosen: list[int]) -> Array:
+    if not isinstance(model, TUCKER):
+        rows, columns = (unit_columns(model.factors_[m][:, chosen].astype(float))[0] for m in pair)
+        return np.einsum("jr,kr->rjk", rows, columns)
+    if len(model.shape_) != 3:
+        raise ValueError(
+            f"A component of a {len(model.shape_)}-way Tucker model has no single landscape over "
+            "two modes. Use LoadingsDisplay or JointDisplay."
+        )
+    return model.components_[chosen].reshape(-1, *model.shape_[1:]).transpose(0, *pair)

@@ -1,0 +1,168 @@
+"""The loadings of each mode."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from skmultiway._data import Labels
+from skmultiway._utils import Array, public
+from skmultiway.inspection import Jackknife, LevelJackknife
+from skmultiway.plot._display import Display
+from skmultiway.plot._levels import Levels
+from skmultiway.plot._read import check_components, check_result, find_model
+from skmultiway.plot._series import (
+    check_drawn_modes,
+    component_entries,
+    draw_columns,
+    label_panel,
+    mark_zero,
+    panel_size,
+)
+
+_MOST_COMPONENTS = 40  # ten colours, in four styles
+
+
+@public("skmultiway.plot")
+@dataclass(eq=False, repr=False)
+class LoadingsDisplay(Display):
+    """The loadings of each mode, with confidence bands if they come from a jackknife.
+
+    Numeric labels and dates give lines. Names give bars, or points if there would be too many.
+    Make one with :meth:`from_estimator` or :meth:`from_result`.
+
+    Parameters
+    ----------
+    factors : list of ndarray of shape (levels, n_components)
+        One per mode; ``None`` for a mode that is not reduced.
+    intervals : pair of list of ndarray, optional
+        The lower and the upper limits, laid out like ``factors``.
+    modes : int, str or sequence, optional
+        The modes to draw, a panel for each. By default, all that have a factor.
+    components : int or sequence of int, optional
+        The components to draw, counted from 0; at most 40. By default, all.
+    mode_names, labels : tuple, optional
+        The name of each mode, and the labels of its levels.
+
+    Attributes
+    ----------
+    lines_ : list of list
+        Per panel and component, a ``Line2D`` or a ``BarContainer``.
+    bands_ : list of list
+        Per panel and component, the band or the error bars; empty without ``intervals``.
+    figure_, axes_, ax_, legend_
+        The figure, the flat array of its panels, the first of them, and the legend.
+
+    Examples
+    --------
+    >>> from skmultiway import PARAFAC
+    >>> from skmultiway.datasets import make_fluorescence
+    >>> from skmultiway.plot import LoadingsDisplay
+    >>> X, _ = make_fluorescence(as_dataarray=True)
+    >>> display = LoadingsDisplay.from_estimator(PARAFAC(3).fit(X), modes=(1, 2))
+    >>> [ax.get_xlabel() for ax in display.axes_]
+    ['emission', 'excitation']
+    """
+
+    factors: Sequence[Array | None]
+    _: KW_ONLY
+    intervals: tuple[Sequence[Array], Sequence[Array]] | None = None
+    modes: Any = None
+    components: Any = None
+    mode_names: tuple[str, ...] | None = None
+    labels: tuple[Array | None, ...] | None = None
+
+    @classmethod
+    def from_estimator(
+        cls, model: Any, *, modes: Any = None, components: Any = None, ax: Any = None
+    ) -> LoadingsDisplay:
+        """Draw the factors of a fitted model.
+
+        Parameters
+        ----------
+        model : estimator
+            A fitted decomposition, or a ``Pipeline`` or search that contains one.
+        modes, components
+            As for the class.
+        ax : Axes or array-like of Axes, optional
+            As for :meth:`plot`.
+
+        Returns
+        -------
+        LoadingsDisplay
+        """
+        model = find_model(model, cls)
+        return cls(
+            model.factors_,
+            modes=modes,
+            components=components,
+            mode_names=model.mode_names_,
+            labels=model.labels_,
+        ).plot(ax)
+
+    @classmethod
+    def from_result(
+        cls,
+        result: Jackknife | LevelJackknife,
+        *,
+        level: float = 0.95,
+        modes: Any = None,
+        components: Any = None,
+        ax: Any = None,
+    ) -> LoadingsDisplay:
+        """Draw the factors of a jackknife, with a confidence interval for each loading.
+
+        Parameters
+        ----------
+        result : Jackknife or LevelJackknife
+            From ``inspection.jackknife`` or ``inspection.level_jackknife``.
+        level : float, default=0.95
+            The chance that one interval, taken alone, covers its true value.
+        modes, components
+            As for the class.
+        ax : Axes or array-like of Axes, optional
+            As for :meth:`plot`.
+
+        Returns
+        -------
+        LoadingsDisplay
+        """
+        check_result(result, cls, (Jackknife, LevelJackknife), "jackknife or level_jackknife")
+        return cls(
+            result.factors,
+            intervals=result.confidence_intervals(level),
+            modes=modes,
+            components=components,
+            mode_names=result.mode_names,
+            labels=result.labels,
+        ).plot(ax)
+
+    def plot(self, ax: Any = None) -> LoadingsDisplay:
+        """Draw the display, and return it.
+
+        Parameters
+        ----------
+        ax : Axes or array-like of Axes, optional
+            One for each mode, or a single one to be divided. By default, a new figure.
+        """
+        modes = check_drawn_modes(self.modes, self.factors, self.mode_names)
+        factors = [np.asarray(self.factors[mode], dtype=float) for mode in modes]
+        n_components = max(factor.shape[1] for factor in factors)
+        components = check_components(self.components, n_components, _MOST_COMPONENTS)
+        labels = Labels(self.mode_names, self.labels)
+        scales = [Levels.of(labels, m, len(f)) for m, f in zip(modes, factors, strict=True)]
+        self._open(ax, [panel_size(levels) for levels in scales])
+        self.lines_, self.bands_ = [], []
+        for panel, mode, factor, levels in zip(self.axes_, modes, factors, scales, strict=True):
+            columns = [column for column in components if column < factor.shape[1]]
+            limits = np.array([side[mode] for side in self.intervals]) if self.intervals else None
+            lines, bands = draw_columns(panel, levels, factor, columns, limits)
+            self.lines_.append(lines)
+            self.bands_.append(bands)
+            mark_zero(panel, levels)
+            label_panel(panel, levels, "loading")
+        self._add_legend(component_entries(components), panel=-1)
+        return self

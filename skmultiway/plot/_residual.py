@@ -1,0 +1,214 @@
+"""One sample beside its fit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from skmultiway._data import Labels, Multiway, check_multiway
+from skmultiway._utils import Array, check_modes, public
+from skmultiway.plot._display import Display
+from skmultiway.plot._image import (
+    add_colorbar,
+    colour_scale,
+    draw_image,
+    image_sizes,
+    name_rows_once,
+)
+from skmultiway.plot._levels import Levels, check_level, name_mode
+from skmultiway.plot._read import check_pair, find_model, preprocess
+from skmultiway.plot._text import write
+
+
+@public("skmultiway.plot")
+@dataclass(eq=False, repr=False)
+class ResidualDisplay(Display):
+    """The data, the fit and the residual of one sample.
+
+    The data and the fit share a colour scale. Missing cells are grey, except in the fit, which
+    shows what the model makes of them. Make one with :meth:`from_estimator`.
+
+    Parameters
+    ----------
+    data, fitted : ndarray of shape (n_rows, n_columns)
+        The sample, and its model.
+    name : str, optional
+        What to call the sample.
+    modes : pair of int, default=(1, 2)
+        The modes of the rows, which go up the side, and of the columns.
+    mode_names, labels : tuple, optional
+        The name of each mode of the whole array, and the labels of its levels.
+
+    Attributes
+    ----------
+    meshes_ : list of three QuadMesh
+        The data, the fit and the residual.
+    colorbars_ : list of two Colorbar
+        That of the data and the fit, and that of the residual.
+    figure_, axes_, ax_
+        The figure, the array of its three panels, and the first of them.
+
+    Examples
+    --------
+    >>> from skmultiway import PARAFAC
+    >>> from skmultiway.datasets import make_fluorescence
+    >>> from skmultiway.plot import ResidualDisplay
+    >>> X, _ = make_fluorescence(scatter=True, as_dataarray=True)
+    >>> display = ResidualDisplay.from_estimator(PARAFAC(3).fit(X), X, sample="sample04")
+    >>> [ax.get_title() for ax in display.axes_]
+    ['data', 'fit', 'residual']
+    """
+
+    data: Array
+    fitted: Array
+    _: KW_ONLY
+    name: str | None = None
+    modes: tuple[int, int] = (1, 2)
+    mode_names: tuple[str, ...] | None = None
+    labels: tuple[Array | None, ...] | None = None
+
+    @classmethod
+    def from_estimator(
+        cls,
+        model: Any,
+        X: Any,
+        *,
+        sample: Any = 0,
+        modes: Any = (1, 2),
+        at: Mapping[int | str, Any] | None = None,
+        cell_weight: Any = None,
+        ax: Any = None,
+    ) -> ResidualDisplay:
+        """Draw a sample, old or new, with the fit that its scores from ``transform`` give.
+
+        Parameters
+        ----------
+        model : estimator
+            A fitted decomposition, or a ``Pipeline`` or search that contains one; the sample is
+            then drawn as it reaches the decomposition.
+        X : array-like of shape (n_samples, J, K, ...) or Cells
+            Samples.
+        sample : int or label, default=0
+            The one to draw. An integer is always a position in ``X``.
+        modes : pair of int or str, default=(1, 2)
+            The mode that goes up the side, and the one that goes across.
+        at : dict, optional
+            For four or more modes: the level, by position or label, of each mode that is not
+            drawn. By default, the one where the sample has its largest sum of squares.
+        cell_weight : array-like, optional
+            Weights for the scores, which broadcast to ``X``. A weighted model needs them.
+        ax : Axes or array-like of Axes, optional
+            As for :meth:`plot`.
+
+        Returns
+        -------
+        ResidualDisplay
+        """
+        found = find_model(model, cls)
+        pair = check_pair(modes, len(found.shape_), found._labels, cls)
+        data = found._read_new(preprocess(model, X))
+        labels = _labels_of(data, found._labels)
+        level = check_level(sample, "sample", labels, 0, data.shape[0])
+        values, fitted = _fit_sample(found, data, level, cell_weight)
+        held = _held_levels(at, values, pair, labels)
+        index = (0, *(held.get(mode, slice(None)) for mode in range(1, data.ndim)))
+        axes = (0, 1) if pair[0] < pair[1] else (1, 0)
+        name = ", ".join(
+            f"{name_mode(labels, mode) if mode or labels.mode_names else 'sample'}: "
+            f"{Levels.of(labels, mode, data.shape[mode]).names[i]}"
+            for mode, i in {0: level, **held}.items()
+        )
+        return cls(
+            values[index].transpose(axes),
+            fitted[index].transpose(axes),
+            name=name,
+            modes=pair,
+            mode_names=labels.mode_names,
+            labels=labels.levels,
+        ).plot(ax)
+
+    def plot(self, ax: Any = None) -> ResidualDisplay:
+        """Draw the display, and return it.
+
+        Parameters
+        ----------
+        ax : Axes or array-like of three Axes, optional
+            A single one is divided. By default, a new figure, with ``name`` as its title.
+        """
+        data, fitted = np.asarray(self.data, dtype=float), np.asarray(self.fitted, dtype=float)
+        labels = Labels(self.mode_names, self.labels)
+        rows, columns = (
+            Levels.of(labels, mode, n) for mode, n in zip(self.modes, data.shape, strict=True)
+        )
+        residual = data - fitted
+        self._open(ax, [(w + 0.3, h + 0.3) for w, h in image_sizes(rows, columns, 3)])
+        # What the model puts in missing cells may be wild, and must not flatten the rest.
+        shared = colour_scale([data, fitted[~np.isnan(data)]])
+        own = colour_scale([residual], signed=True)
+        first = f"{self.name}\ndata" if self.name and not self._own_figure else "data"
+        panels = (data, first, shared), (fitted, "fit", shared), (residual, "residual", own)
+        self.meshes_ = [
+            draw_image(panel, rows, columns, *content)
+            for panel, content in zip(self.axes_, panels, strict=True)
+        ]
+        self.colorbars_ = [
+            add_colorbar(self.meshes_[0], self.axes_[:2], "value"),
+            add_colorbar(self.meshes_[2], self.axes_[2:], "data less fit"),
+        ]
+        if self._own_figure:
+            name_rows_once(self.axes_, rows, self._n_columns)
+            write(self.figure_.suptitle(""), self.name or "")
+        return self
+
+
+def _labels_of(data: Multiway, fitted: Labels) -> Labels:
+    """Return the samples' own labels, with those of the fit for the other modes if it has any."""
+    if fitted.levels is None:
+        return data.labels
+    samples = data.labels.levels[0] if data.labels.levels else None
+    return Labels(fitted.mode_names, (samples, *fitted.levels[1:]))
+
+
+def _fit_sample(model: Any, data: Multiway, level: int, cell_weight: Any) -> tuple[Array, Array]:
+    """Return one sample and its model, both of shape ``(1, J, K, ...)``."""
+    if cell_weight is None and getattr(model, "_cell_weighted", False):
+        raise ValueError(
+            "The model was fitted with cell_weight, and unweighted scores would not show its fit. "
+            "Pass the weights of X as cell_weight, or cell_weight=1 for none."
+        )
+    values = np.asarray(data.values[level : level + 1], dtype=float)
+    weights = data._check_weights(cell_weight)
+    weights = None if weights is None else weights[level : level + 1]
+    scores = model._regress(check_multiway(values).observed(weights))
+    if np.isnan(scores).all():
+        raise ValueError(
+            f"Sample {data.labels.name_levels(0, [level])} has fewer observed cells than the "
+            f"{scores.shape[1]} scores to estimate, so it has no fit. Choose another sample."
+        )
+    return values, model.inverse_transform(scores).reshape(values.shape)
+
+
+def _held_levels(at: Any, sample: Array, pair: tuple[int, int], labels: Labels) -> dict[int, int]:
+    """Return the level of each mode that is neither drawn nor that of the samples."""
+    others = [mode for mode in range(1, sample.ndim) if mode not in pair]
+    given = {} if at is None else at
+    is_dict = isinstance(given, Mapping)
+    modes = check_modes(list(given), "at", sample.ndim, labels.mode_names) if is_dict else ()
+    if not is_dict or not set(modes) <= set(others):
+        raise ValueError(
+            f"at must be a dict from the modes that are not drawn, {others}, to a level of each; "
+            f"got {at!r}."
+        )
+    held = {
+        mode: check_level(level, "at", labels, mode, sample.shape[mode])
+        for mode, level in zip(modes, given.values(), strict=True)
+    }
+    sizes = np.hypot.reduce(np.nan_to_num(sample), axis=pair[0], keepdims=True)
+    sizes = np.abs(np.hypot.reduce(sizes, axis=pair[1], keepdims=True))
+    for mode, level in held.items():
+        sizes = sizes.take([level], axis=mode)
+    largest = np.unravel_index(sizes.argmax(), sizes.shape)
+    return {mode: held.get(mode, int(largest[mode])) for mode in others}

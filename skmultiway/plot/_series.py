@@ -1,0 +1,114 @@
+"""Values by level: lines along a scale, and bars or points beside names."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from skmultiway._utils import Array, check_modes, import_extra
+from skmultiway.plot._display import PANEL
+from skmultiway.plot._levels import Levels
+
+_MOST_BARS = 130
+_MOST_MARKED = 30  # levels of a line that each get a marker
+_DASHES = ("-", "--", ":", "-.")
+_MARKERS = ("o", "s", "^", "D")
+
+
+def style(component: int) -> dict[str, str]:
+    """Return a component's colour, with a dash and a marker that change when colours run out."""
+    cycle = import_extra("matplotlib", "A plot").rcParams["axes.prop_cycle"]
+    lap = component // len(cycle.by_key().get("color", "k")) % len(_DASHES)
+    return {"color": f"C{component}", "linestyle": _DASHES[lap], "marker": _MARKERS[lap]}
+
+
+def panel_size(levels: Levels) -> tuple[float, float]:
+    return PANEL[0] + levels.margin - 0.5 * levels.are_names, max(PANEL[1], levels.length + 0.9)
+
+
+def check_drawn_modes(modes: Any, factors: Sequence[Any], names: Any) -> tuple[int, ...]:
+    """Return the modes to draw; by default, all that have a factor."""
+    available = tuple(mode for mode, factor in enumerate(factors) if factor is not None)
+    chosen = available if modes is None else check_modes(modes, "modes", len(factors), names)
+    if not chosen or not set(chosen) <= set(available):
+        raise ValueError(
+            f"modes must be among those with loadings to draw, {available}; got {modes!r}."
+        )
+    return chosen
+
+
+def label_panel(ax: Any, levels: Levels, quantity: str) -> None:
+    """Label both axes. Names go down the side, where they can be read."""
+    along, across = (ax.yaxis, ax.xaxis) if levels.are_names else (ax.xaxis, ax.yaxis)
+    levels.describe(along)
+    across.set_label_text(quantity)
+    ax.ticklabel_format(axis=across.axis_name, scilimits=(-3, 4))
+    if levels.are_names:
+        ax.locator_params(axis="x", nbins=5)
+
+
+def scale_losses(axis: Any, losses: Array) -> None:
+    """Use logarithms for losses that differ tenfold, and do not magnify rounding errors."""
+    losses = losses[np.isfinite(losses)]
+    if not len(losses):
+        return
+    low, high = losses.min(), losses.max()
+    if 0 < low < high / 10:
+        axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+    elif high - low < 0.01 * high:
+        axis.axes.set(**{f"{axis.axis_name}lim": (0.995 * low, 1.005 * high)})
+
+
+def mark_zero(ax: Any, levels: Levels) -> None:
+    (ax.axvline if levels.are_names else ax.axhline)(0, color="0.75", linewidth=0.8, zorder=0.5)
+
+
+def draw_line(ax: Any, levels: Levels, values: Array, **options: Any) -> Any:
+    """Draw one value per level: as a line along a scale, or as loose points beside names."""
+    if levels.are_names:
+        size = 4 if len(values) <= 2 * _MOST_MARKED else 2.5
+        ax.grid(axis="y", color="0.5", alpha=0.15)  # leads the eye from a name to its points
+        options = {"markersize": size, **options, "linestyle": "none"}
+        return ax.plot(values, levels.positions, **options)[0]
+    values = values[levels.order]
+    if len(values) > _MOST_MARKED and options.get("linestyle") != "none":
+        # A level between two gaps would not show without a marker.
+        gaps = np.r_[True, np.isnan(values), True]
+        lonely = ~gaps[1:-1] & gaps[:-2] & gaps[2:]
+        options |= {"markevery": lonely.tolist()} if lonely.any() else {"marker": "none"}
+    return ax.plot(levels.positions[levels.order], values, **{"markersize": 3, **options})[0]
+
+
+def draw_columns(
+    ax: Any, levels: Levels, matrix: Array, columns: Sequence[int], limits: Array | None = None
+) -> tuple[list[Any], list[Any]]:
+    """Draw some columns of a factor, and their ``(2, levels, components)`` limits if given."""
+    styles = [style(column) for column in columns]
+    as_bars = levels.are_names and len(matrix) * len(columns) <= _MOST_BARS
+    as_bars = as_bars and all(one["linestyle"] == "-" for one in styles)
+    thickness = 0.8 / max(1, len(columns))
+    marks, bands = [], []
+    for place, (column, look) in enumerate(zip(columns, styles, strict=True)):
+        rows = levels.positions + as_bars * thickness * (place - (len(columns) - 1) / 2)
+        if as_bars:
+            marks.append(ax.barh(rows, matrix[:, column], thickness, color=look["color"]))
+        else:
+            marks.append(draw_line(ax, levels, matrix[:, column], **look))
+        if limits is None:
+            continue
+        if levels.are_names:
+            colour = "0.15" if as_bars else look["color"]
+            bands.append(ax.hlines(rows, *limits[:, :, column], color=colour, linewidth=0.8))
+        else:
+            band = rows[levels.order], *limits[:, levels.order, column]
+            bands.append(ax.fill_between(*band, color=look["color"], alpha=0.25, linewidth=0))
+    return marks, bands
+
+
+def legend_line(**options: Any) -> Any:
+    """Return a line that stands in the legend only."""
+    return import_extra("matplotlib.lines", "A plot").Line2D([], [], **options)
+
+
+def component_entries(components: Sequence[int], word: str = "component") -> list[tuple[Any, str]]:
+    return [(legend_line(markersize=4, **style(r)), f"{word} {r}") for r in components]

@@ -1,0 +1,145 @@
+"""The loadings of two halves, one over the other."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from skmultiway._data import Labels
+from skmultiway._utils import Array, public
+from skmultiway.model_selection import SplitHalf
+from skmultiway.plot._display import Display
+from skmultiway.plot._levels import Levels
+from skmultiway.plot._read import check_components, check_result
+from skmultiway.plot._series import (
+    check_drawn_modes,
+    component_entries,
+    draw_line,
+    label_panel,
+    legend_line,
+    mark_zero,
+    panel_size,
+    style,
+)
+
+_MOST_COMPONENTS = 10  # dashes tell the halves apart, so only colours are left for components
+_HALVES: dict[str, dict[str, Any]] = {
+    "first half": {"linestyle": "-", "linewidth": 3, "alpha": 0.4, "markersize": 6},
+    "second half": {"linestyle": "--", "linewidth": 1.2, "marker": "x", "markersize": 4},
+}
+
+
+@public("skmultiway.plot")
+@dataclass(eq=False, repr=False)
+class SplitHalfDisplay(Display):
+    """The loadings of two independent halves, one over the other.
+
+    Make one with :meth:`from_result`.
+
+    Parameters
+    ----------
+    factors : pair of list of ndarray of shape (levels, n_components)
+        Each half's factors, lined up.
+    congruences : dict of int to ndarray
+        For each mode that was compared, how well the halves agree. The title gives the lowest.
+    modes : int, str or sequence, optional
+        The modes to draw, a panel for each. By default, all that were compared.
+    components : int or sequence of int, optional
+        The components to draw, counted from 0; at most 10. By default, all.
+    mode_names, labels : tuple, optional
+        The name of each mode, and the labels of its levels.
+
+    Attributes
+    ----------
+    lines_ : list of list of tuple
+        Per panel and component, the ``Line2D`` of each half.
+    figure_, axes_, ax_, legend_
+        The figure, the flat array of its panels, the first of them, and the legend.
+
+    Examples
+    --------
+    >>> from skmultiway import PARAFAC
+    >>> from skmultiway.datasets import make_fluorescence
+    >>> from skmultiway.model_selection import split_half
+    >>> from skmultiway.plot import SplitHalfDisplay
+    >>> X, _ = make_fluorescence(as_dataarray=True)
+    >>> display = SplitHalfDisplay.from_result(split_half(PARAFAC(3), X))
+    >>> [ax.get_xlabel() for ax in display.axes_]
+    ['emission', 'excitation']
+    """
+
+    factors: tuple[Sequence[Any], Sequence[Any]]
+    congruences: Mapping[int, Array]
+    _: KW_ONLY
+    modes: Any = None
+    components: Any = None
+    mode_names: tuple[str, ...] | None = None
+    labels: tuple[Array | None, ...] | None = None
+
+    @classmethod
+    def from_result(
+        cls, result: SplitHalf, *, modes: Any = None, components: Any = None, ax: Any = None
+    ) -> SplitHalfDisplay:
+        """Draw the halves of a split-half analysis.
+
+        Parameters
+        ----------
+        result : SplitHalf
+            From ``model_selection.split_half``.
+        modes, components
+            As for the class.
+        ax : Axes or array-like of Axes, optional
+            As for :meth:`plot`.
+
+        Returns
+        -------
+        SplitHalfDisplay
+        """
+        check_result(result, cls, (SplitHalf,), "split_half")
+        return cls(
+            result.factors,
+            result.congruences,
+            modes=modes,
+            components=components,
+            mode_names=result.mode_names,
+            labels=result.labels,
+        ).plot(ax)
+
+    def plot(self, ax: Any = None) -> SplitHalfDisplay:
+        """Draw the display, and return it.
+
+        Parameters
+        ----------
+        ax : Axes or array-like of Axes, optional
+            One for each mode, or a single one to be divided. By default, a new figure.
+        """
+        first, labels = self.factors[0], Labels(self.mode_names, self.labels)
+        compared = [self.congruences.get(mode) for mode in range(len(first))]
+        modes = check_drawn_modes(self.modes, compared, self.mode_names)
+        n_components = max(first[mode].shape[1] for mode in modes)
+        components = check_components(self.components, n_components, _MOST_COMPONENTS)
+        scales = [Levels.of(labels, mode, len(first[mode])) for mode in modes]
+        self._open(ax, [panel_size(levels) for levels in scales])
+        self.lines_ = []
+        for panel, mode, levels in zip(self.axes_, modes, scales, strict=True):
+            columns = [column for column in components if column < first[mode].shape[1]]
+            self.lines_.append([self._draw_pair(panel, levels, mode, r) for r in columns])
+            mark_zero(panel, levels)
+            label_panel(panel, levels, "loading")
+            lowest = np.min(self.congruences[mode])
+            panel.set_title(f"lowest congruence {lowest:.3f}", fontsize="medium")
+        halves = [
+            (legend_line(**style(0) | look | {"color": "k"}), name)
+            for name, look in _HALVES.items()
+        ]
+        self._add_legend(component_entries(components) + halves, panel=-1)
+        return self
+
+    def _draw_pair(self, ax: Any, levels: Levels, mode: int, component: int) -> tuple[Any, ...]:
+        return tuple(
+            draw_line(ax, levels, half[mode][:, component], **style(component) | look)
+            for half, look in zip(self.factors, _HALVES.values(), strict=True)
+        )
