@@ -18,7 +18,7 @@ import numpy as np
 from joblib import Parallel, delayed
 from sklearn.pipeline import make_pipeline
 
-from skmultiway import PARAFAC, Tucker2, Tucker3
+from skmultiway import PARAFAC, DTLDInitializer, Tucker2, Tucker3
 from skmultiway.datasets import make_fluorescence, make_tucker
 from skmultiway.model_selection import (
     CaseDeletion,
@@ -54,6 +54,10 @@ def spectra(seed: int, correlation: float = 0.0, centre: bool = False) -> Case:
     return Case(estimator, X, [1, 2, 3, 4, 5], rank)
 
 
+def direct(seed: int) -> Case:
+    return spectra(seed)._replace(estimator=DTLDInitializer())
+
+
 def tucker(seed: int, free_mode: int | None = None) -> Case:
     """Sizes of 2 to 4, against their nearest rivals: one more or less, in one mode or in all."""
     n_reduced = 3 if free_mode is None else 2
@@ -70,6 +74,7 @@ SIMULATIONS: dict[str, Callable[[int], Case]] = {
     "parafac": spectra,
     "correlated": partial(spectra, correlation=0.7),
     "centred": partial(spectra, centre=True),
+    "dtld": direct,
     "tucker3": tucker,
     "tucker2": partial(tucker, free_mode=0),
 }
@@ -102,9 +107,14 @@ RULES: dict[str, Callable[[RankComparison], int]] = {
 def choose(case: Case, splitters: list[str]) -> dict[tuple[str, str], Any]:
     """Return the size that each splitter chooses by each rule, and the fit's own diagnostic."""
     rows = {}
+    result = None
     for name in splitters:
+        if name == "SingleFit" and isinstance(case.estimator, DTLDInitializer):
+            continue  # leverages need a least-squares fit
         result = compare_ranks(case.estimator, case.X, case.candidates, cv=SPLITTERS[name])
         rows.update({(name, rule): pick(result) for rule, pick in RULES.items()})
+    if result is None:
+        return {}
     if "core_consistency" in result.table:
         consistent = result.table["core_consistency"] > 80
         rows["none", "last core consistency > 80"] = largest_where(result, consistent)

@@ -63,10 +63,10 @@ def compare_ranks(
         The candidates: integers, or for a Tucker model also tuples, as from
         :func:`~skmultiway.decomposition.admissible_sizes`. One integer means all from 1 to it.
     cv : splitter, int or iterable of splits, optional
-        By default :class:`LeaveCrossedLevelsOut`, but :class:`LeaveLevelsOut` for a Dask array or
-        for a pipeline with steps that cannot take cells. An integer is a number of groups of
-        samples. :class:`SingleFit` refits nothing: it goes by ``loo_score``, with the standard
-        error over the cells.
+        By default :class:`LeaveCrossedLevelsOut`, but :class:`LeaveLevelsOut` for a
+        ``DTLDInitializer``, a Dask array, or a pipeline with steps that cannot take cells. An
+        integer is a number of groups of samples. :class:`SingleFit` refits nothing: it goes by
+        ``loo_score``, with the standard error over the cells.
     n_jobs : int, optional
         The number of joblib workers, which share out the fits.
     verbose : bool, default=False
@@ -149,8 +149,11 @@ def _check_candidates(n_components: Any, multilinear: bool) -> list[Any]:
 def _check_cv(cv: Any, estimator: Any, X: Any) -> Any:
     if cv is not None:
         return LeaveLevelsOut(cv) if is_integer(cv) else check_cv(cv)
-    if not takes_cells(estimator) or is_dask_array(X) or is_dask_array(getattr(X, "data", None)):
-        return LeaveLevelsOut(max(2, min(5, count_items(X))))
+    # The direct decomposition has to fill missing cells in, and a surplus component mends that.
+    direct = isinstance(last_step(estimator, "compare_ranks"), DTLDInitializer)
+    chunked = is_dask_array(X) or is_dask_array(getattr(X, "data", None))
+    if direct or chunked or not takes_cells(estimator):
+        return LeaveLevelsOut(min(5, LeaveLevelsOut(None).get_n_splits(X)))
     counts = check_multiway(X, sample_shape_of(estimator)).observed().level_counts
     n_groups = tuple(2 if np.count_nonzero(n) > 1 else 1 for n in counts)
     return LeaveCrossedLevelsOut(n_groups if 1 < n_groups.count(2) < len(counts) else 2)
