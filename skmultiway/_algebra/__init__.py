@@ -1,17 +1,7 @@
 """Contractions, Gram matrices and derivatives. Every pass over the data goes through here."""
 
 from skmultiway._algebra._block import Block
-from skmultiway._algebra._compression import (
-    Compressed,
-    compress,
-    filled,
-    leading_directions,
-    of_block,
-    probe,
-    subsample,
-    symmetrized,
-    unfold,
-)
+from skmultiway._algebra._compression import Compressed, compress
 from skmultiway._algebra._equations import (
     BlockEquations,
     Equations,
@@ -34,10 +24,13 @@ from skmultiway._algebra._products import (
     pair_products,
     parafac_array,
     triple_cosines,
+    unfold,
     unit_columns,
 )
 from skmultiway._algebra._regression import regress, regression_press
+from skmultiway._algebra._sketches import leading_directions, probe
 from skmultiway._algebra._sources import Scan, is_dask_array
+from skmultiway._algebra._variants import filled, of_block, subsample, symmetrized
 
 __all__ = [
     "INFINITE_CELLS",

@@ -46,10 +46,10 @@ class Block:
         elif weights is None:
             return cls(values)
         if weights is None:
-            first, mask_of = _distinct_rows(np.packbits(missing.reshape(len(raw), -1), axis=1))
+            first, mask_of = distinct_rows(np.packbits(missing.reshape(len(raw), -1), axis=1))
             return cls(values, (~missing[first]).astype(np.float64), mask_of)
         weights = np.ascontiguousarray(np.where(missing, 0.0, weights))
-        first, mask_of = _distinct_rows(weights.reshape(len(raw), -1))
+        first, mask_of = distinct_rows(weights.reshape(len(raw), -1))
         masks = weights if len(first) == len(raw) else weights[first]
         with np.errstate(invalid="ignore", over="ignore"):  # infinity is refused by the caller
             return cls(values * weights, masks, mask_of, weighted=True)
@@ -102,7 +102,7 @@ class Block:
         return [slice(start, start + step) for start in range(0, len(self), step)]
 
 
-def _distinct_rows(rows: Array) -> tuple[Array, Array]:
+def distinct_rows(rows: Array) -> tuple[Array, Array]:
     """Return where each distinct row first stands, and which of them each row equals."""
     candidates: dict[int, list[int]] = {}
     first: list[int] = []

@@ -1,5 +1,6 @@
 """Products of factor matrices that involve no data."""
 
+import math
 from collections.abc import Sequence
 from functools import cache
 
@@ -43,8 +44,15 @@ def mode_product(array: Array, matrix: Array, mode: int) -> Array:
     if not after:
         product = array.reshape(-1, array.shape[mode]) @ matrix.T
     else:
-        product = matrix @ array.reshape(int(np.prod(before)), array.shape[mode], -1)
+        product = matrix @ array.reshape(math.prod(before), array.shape[mode], -1)
     return product.reshape(*before, len(matrix), *after)
+
+
+def unfold(array: Array, mode: int) -> Array:
+    """Return one row per level of ``mode``; this copies, but for the first and the last mode."""
+    length = array.shape[mode]
+    stacked = array.reshape(math.prod(array.shape[:mode]), length, -1)
+    return stacked.swapaxes(0, 1).reshape(length, -1)
 
 
 def unit_columns(factor: Array) -> tuple[Array, Array]:

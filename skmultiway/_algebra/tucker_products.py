@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from skmultiway._algebra._products import mode_product
+from skmultiway._algebra._products import mode_product, unfold
 from skmultiway._utils import Array
 
 Factors: TypeAlias = Sequence[Array | None]  # (levels, components) each
@@ -38,13 +38,6 @@ def expand(core: Array, factors: Factors) -> Array:
     for mode, factor in reversed(by_compression(factors)):
         core = mode_product(core, factor, mode)
     return core
-
-
-def unfold(array: Array, mode: int) -> Array:
-    """Return one row per level of ``mode``; this copies, but for the first and the last mode."""
-    length = array.shape[mode]
-    stacked = array.reshape(math.prod(array.shape[:mode]), length, -1)
-    return stacked.swapaxes(0, 1).reshape(length, -1)
 
 
 def cross(left: Array, right: Array, mode: int) -> Array:

@@ -29,6 +29,9 @@ class Cells:
         The name of each mode.
     labels : tuple of ndarray, optional
         The labels of the levels of each mode.
+    is_subset : bool, default=False
+        Whether cells were left out on purpose, as by indexing. A fit then gives no warning about
+        what the remaining cells leave undetermined.
 
     Examples
     --------
@@ -49,6 +52,7 @@ class Cells:
         array_shape: tuple[int, ...],
         mode_names: tuple[str, ...] | None = None,
         labels: tuple[Array | None, ...] | None = None,
+        is_subset: bool = False,
     ) -> None:
         if np.ndim(values) != 1 or np.shape(values) != np.shape(positions):
             raise ValueError(
@@ -60,6 +64,7 @@ class Cells:
         self.array_shape = tuple(array_shape)
         self.mode_names = mode_names
         self.labels = labels
+        self.is_subset = is_subset
 
     @property
     def shape(self) -> tuple[int]:
@@ -86,6 +91,7 @@ class Cells:
             self.array_shape,
             self.mode_names,
             self.labels,
+            is_subset=True,
         )
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
@@ -107,12 +113,13 @@ class Cells:
         return array
 
 
-def cells_of(array: Array, labels: Labels, positions: Array | None = None) -> Cells:
-    """Collect the cells of ``array`` that are not NaN, of all or of those at ``positions``."""
+def cells_of(array: Array, labels: Labels, among: Cells | None = None) -> Cells:
+    """Collect the cells of ``array`` that are not NaN: all of them, or those ``among`` others."""
     flat = array.reshape(-1)
-    if positions is None:
+    if among is None:
         positions = np.flatnonzero(~np.isnan(flat))
     else:
-        positions = positions[~np.isnan(flat[positions])]
+        positions = among.positions[~np.isnan(flat[among.positions])]
     compact = positions.astype(np.int32 if flat.size < 2**31 else np.int64)
-    return Cells(flat[positions], compact, array.shape, *labels)
+    is_subset = among is not None and among.is_subset
+    return Cells(flat[positions], compact, array.shape, labels.mode_names, labels.levels, is_subset)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -45,6 +46,11 @@ class Multiway:
     def cells(self) -> Cells | None:
         return self.source if isinstance(self.source, Cells) else None
 
+    @property
+    def is_subset(self) -> bool:
+        """Whether cells are missing because a splitter holds them out."""
+        return self.cells is not None and self.cells.is_subset
+
     def check_in_memory(self, needed_by: str) -> None:
         """Refuse to load a Dask array for work that cannot stream."""
         if is_dask_array(self.values):
@@ -77,7 +83,7 @@ class Multiway:
     def like_source(self, array: Array) -> Any:
         """Return new values of the same N-way shape in the kind of container that came in."""
         if self.cells is not None:
-            return cells_of(array, self.labels, self.cells.positions)
+            return cells_of(array, self.labels, self.cells)
         if self.flattened:
             return array.reshape(len(array), -1)
         if _is_dataarray(self.source):
@@ -100,10 +106,11 @@ class Multiway:
         if self.cells is not None and weights.shape == self.cells.shape:
             per_cell, weights = weights, np.zeros(self.shape)
             weights.reshape(-1)[self.cells.positions] = per_cell
-        try:
-            if self.flattened and weights.ndim <= 2 and weights.shape != self.shape[1:]:
+        if self.flattened:
+            with suppress(ValueError):  # otherwise the weights are for the N-way shape
                 flat_shape = (self.shape[0], math.prod(self.shape[1:]))
-                return np.broadcast_to(weights, flat_shape).reshape(self.shape)
+                weights = np.broadcast_to(weights, flat_shape).reshape(self.shape)
+        try:
             return np.broadcast_to(weights, self.shape)
         except ValueError:
             raise ValueError(

@@ -1,12 +1,13 @@
-"""The estimators. All of them can also be imported from ``skmultiway`` itself."""
+"""The estimators, which can also be imported from ``skmultiway`` itself."""
 
 from skmultiway.decomposition._constraints import FixedColumns, LinearBasis, TiedTo
 from skmultiway.decomposition._dtld import DTLDInitializer
 from skmultiway.decomposition._parafac import PARAFAC
-from skmultiway.decomposition._tucker import Tucker1, Tucker2, Tucker3, admissible_sizes
+from skmultiway.decomposition._tucker import CoreShares, Tucker1, Tucker2, Tucker3, admissible_sizes
 
 __all__ = [
     "PARAFAC",
+    "CoreShares",
     "DTLDInitializer",
     "FixedColumns",
     "LinearBasis",

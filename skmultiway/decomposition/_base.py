@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from skmultiway._algebra import Observed, regress, regression_press
 from skmultiway._data import Multiway, MultiwayEstimator
 from skmultiway._utils import Array, warn
+from skmultiway.decomposition._tables import factor_tables
 from skmultiway.exceptions import MissingDataWarning
 
 
@@ -86,7 +87,7 @@ class BaseDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Multi
         data = self._read_new(X)
         scores = self._regress(data.observed())
         undetermined = np.flatnonzero(np.isnan(scores[:, 0]))
-        if len(undetermined) and data.cells is None:
+        if len(undetermined) and not data.is_subset:
             warn(
                 f"Samples {data.labels.name_levels(0, undetermined)} have fewer observed cells "
                 f"than the {scores.shape[1]} scores to estimate, so their scores are NaN. "
@@ -130,6 +131,18 @@ class BaseDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Multi
         """
         check_is_fitted(self)
         return self._like_input(self._fitted_array()).astype(self._dtype, copy=False)
+
+    def factor_tables(self) -> dict[str | int, Any]:
+        """Return the factors as labelled tables; needs pandas.
+
+        Returns
+        -------
+        dict of DataFrame of shape (levels, components)
+            Keyed by the mode's name, or by its number if the input had no names. A mode that a
+            Tucker model leaves unreduced has no table.
+        """
+        check_is_fitted(self)
+        return factor_tables(self.factors_, self._labels)
 
     def _like_input(self, samples: Array) -> Array:
         return samples.reshape(len(samples), *((-1,) if self._flattened else self.shape_[1:]))
@@ -191,7 +204,7 @@ class BaseDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Multi
     def _warn_unfitted(self, data: Multiway, unfitted: list[Array]) -> None:
         """Name the levels that get NaN loadings; a ``Cells`` subset is expected to have some."""
         for mode, levels in enumerate(unfitted):
-            if levels.any() and data.cells is None:
+            if levels.any() and not data.is_subset:
                 warn(
                     f"Levels {data.labels.name_levels(mode, np.flatnonzero(levels))} of "
                     f"{data.labels.name_mode(mode)} have no observed cell, or too few for the "

@@ -106,7 +106,8 @@ class DTLDInitializer(BaseMultilinear):
         ----------
         X : array-like of shape (n_samples, J, K, ...) or Cells
             The array, in memory. Missing cells are filled, for the eigenproblem only, from the
-            fit with one component fewer.
+            fit with one component fewer; ``method="auto"`` then fills them once more, from the
+            fit with all components.
         y : None
             Ignored.
 
@@ -126,7 +127,7 @@ class DTLDInitializer(BaseMultilinear):
                 Conditions.none(data.ndim), tied=how.pair if how.symmetric else None
             )
             factors, _, fitted = self._describe(data, observed, fit.factors, conditions)
-            warn_if_unsound(factors, observed, conditions)
+            warn_if_unsound(factors, observed, conditions, subset=data.is_subset)
         loss = fit.losses[fit.best, 2:]
         fitted |= fit_statistics(observed, loss, loss, n_iter=1, converged=True)
         if how.method == "slabs":
@@ -150,11 +151,11 @@ class DTLDInitializer(BaseMultilinear):
             if data.ndim == 2:
                 raise ValueError("slab_mode needs three modes; for a 2-D X, pass sample_shape.")
         if not check_flag(self.symmetric, "symmetric"):
-            return DirectMethod(method, choose_pair(data.shape, slab_mode))
+            return DirectMethod(method, choose_pair(data.shape, slab_mode), refill=method == "auto")
         array = data.to_array("DTLDInitializer")
         for pair in reversed(list(combinations(range(data.ndim), 2))):
             if data.ndim > 2 and slab_mode not in pair and _is_symmetric(array, *pair):
-                return DirectMethod(method, pair, symmetric=True)
+                return DirectMethod(method, pair, symmetric=True, refill=method == "auto")
         raise ValueError(
             f"symmetric=True needs symmetric slabs, but X of shape {data.shape} has none for "
             f"slab_mode={self.slab_mode!r}. Average each slab with its transpose, or use "

@@ -190,7 +190,7 @@ class PARAFAC(BaseMultilinear):
             )
             fit = fit_parafac(observed, settings, rng)
             factors, order, fitted = self._describe(data, observed, fit.factors, conditions)
-            warn_if_unsound(factors, observed, conditions, fit.diverged)
+            warn_if_unsound(factors, observed, conditions, fit.diverged, data.is_subset)
         if max_iter and not (fit.converged or fit.diverged):
             self._warn_not_converged(max_iter)
         n_known = max((len(c.rows) for c in conditions.per_mode if isinstance(c, Fixed)), default=0)

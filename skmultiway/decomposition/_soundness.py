@@ -16,14 +16,18 @@ _PROPORTIONAL = 1 - 1e-10
 
 
 def warn_if_unsound(
-    factors: list[Array], observed: Observed, conditions: Conditions, diverged: bool = False
+    factors: list[Array],
+    observed: Observed,
+    conditions: Conditions,
+    diverged: bool = False,
+    subset: bool = False,
 ) -> None:
     """Look at conventional factors, in the blocks' units, and warn of each kind of fault."""
     if not observed.complete:
         factors = [np.nan_to_num(factor) for factor in factors]
     scores, sizes = unit_columns(factors[0])
     present = sizes > _NEGLIGIBLE * math.sqrt(observed.sum_of_squares)
-    if not observed.complete:
+    if not (observed.complete or subset):  # a splitter hides cells on purpose
         _warn_hidden(factors, sizes, present, observed)
     cosines = np.array([unit.T @ unit for unit in (scores, *factors[1:])])
     cosines *= np.outer(present, present) | np.eye(len(sizes), dtype=bool)

@@ -20,8 +20,8 @@ from skmultiway.exceptions import MissingDataWarning, UniquenessWarning
 
 
 def warn_if_unsound(data: Multiway, problem: Problem, core: Array, factors: Factors) -> None:
-    """Warn of each kind of fault; not for ``Cells``, where a search expects them all."""
-    if data.cells is not None:
+    """Warn of each kind of fault; not for a ``Cells`` subset, where a search expects them all."""
+    if data.is_subset:
         return
     _warn_unfitted_core(data, problem.coverage)
     _warn_surplus(data, core, factors)

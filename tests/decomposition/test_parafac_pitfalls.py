@@ -113,7 +113,7 @@ def test_whole_level_missing(Estimator, low_rank, mode):
     without = PARAFAC(2).fit(np.delete(low_rank, 3, axis=mode))
     assert model.sse_ == pytest.approx(without.sse_, rel=1e-8 if Estimator is PARAFAC else 0.2)
     assert np.isfinite(model.transform(low_rank)).all()
-    Estimator(2).fit(as_cells(X))  # a subset of cells gives no warning
+    Estimator(2).fit(as_cells(X)[1:])  # a subset of cells gives no warning
 
 
 @both

@@ -26,6 +26,7 @@ class DirectMethod:
     method: str
     pair: tuple[int, int]
     symmetric: bool = False
+    refill: bool = False  # fill missing cells once more, from the fit with all the components
 
 
 @dataclass
@@ -70,12 +71,12 @@ def direct_fit(data: Observed, n_components: int, how: DirectMethod, detail: boo
     problem = Problem(Equations.of(data), conditions, _FILL_TOLERANCE)
     fill = None
     if not data.complete and not (data.block.weighted and data.block.weights().all()):
-        for rank in range(1, n_components):
-            fit = _decompose(problem, filled(data.block, fill), rank, how, detail=False)
+        for rank in range(1, n_components + how.refill):
+            fit = _decompose(problem, filled(data, fill), rank, how, detail=False)
             run = Run(problem.join(fit.factors), [fit.losses[fit.best, 2]])
             alternate(problem, [run], _FILL_SWEEPS)
             fill = problem.split(run.point)
-    return _decompose(problem, filled(data.block, fill), n_components, how, detail)
+    return _decompose(problem, filled(data, fill), n_components, how, detail)
 
 
 def _decompose(

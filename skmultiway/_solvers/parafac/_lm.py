@@ -6,33 +6,32 @@ from skmultiway._algebra import CompleteGaussNewton, GaussNewton, gram_times
 from skmultiway._solvers.parafac._problem import Problem, Run
 from skmultiway._utils import Array
 
-_FIRST_DAMPING = 1e-3
 _DAMPING_RANGE = (1e-12, 1e4)
 
 
 def levenberg_marquardt(problem: Problem, run: Run, n_iterations: int) -> None:
     """Advance a run until it converges, or for ``n_iterations`` trial steps."""
-    damping, calm, linearized = _FIRST_DAMPING, 0, None
+    calm, linearized = 0, None
     for _ in range(n_iterations):
         if run.done:
             return
         linearized = linearized or _linearize(problem, run.point)
         system, descents = linearized
         try:
-            step = np.concatenate(system.solve(descents, damping), axis=-1)
+            step = np.concatenate(system.solve(descents, run.damping), axis=-1)
         except np.linalg.LinAlgError:
             step = np.zeros_like(run.point)
-            damping *= 100
+            run.damping *= 100
         swept, (loss,) = problem.sweep((run.point + step)[None], run.point[None])
         gain = run.loss - loss
         calm = calm + 1 if abs(gain) <= problem.negligible(run.loss) else 0
         if gain >= 0:
             run.point, linearized = swept[0], None
-            damping = max(damping / 5, _DAMPING_RANGE[0])
+            run.damping = max(run.damping / 5, _DAMPING_RANGE[0])
         else:
-            damping *= 8
+            run.damping *= 8
         run.losses.append(loss if gain >= 0 else run.loss)
-        run.converged = calm >= 2 or problem.is_exact(run.loss) or damping > _DAMPING_RANGE[1]
+        run.converged = calm >= 2 or problem.is_exact(run.loss) or run.damping > _DAMPING_RANGE[1]
 
 
 def _linearize(

@@ -21,13 +21,14 @@ _NEAR_EXACT = 1e-7  # below this share of the sum of squares, the loss comes fro
 _EXACT = 1e-26
 
 
-@dataclass
+@dataclass(eq=False)
 class Run:
     """Where one start stands."""
 
     point: Array  # (R, sum of levels)
     losses: list[float] = field(default_factory=list)  # after each iteration
     converged: bool = False
+    damping: float = 1e-3  # of the next Levenberg-Marquardt step
     diverged: bool = False  # components grow and cancel, and the loss has all but stopped falling
 
     @property

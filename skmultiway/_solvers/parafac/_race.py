@@ -8,12 +8,15 @@ import numpy as np
 
 from skmultiway._solvers.parafac._als import alternate
 from skmultiway._solvers.parafac._problem import Problem, Run
-from skmultiway._solvers.parafac._schedule import finish
+from skmultiway._solvers.parafac._schedule import turns
 from skmultiway._utils import Array
 
 # The sweeps of each round, and how many distinct runs survive it. The eventual winner is often
 # in a swamp at first, so the first round only lets runs meet.
 _ROUNDS = ((15, 16), (15, 10), (20, 5), (25, 3))
+_RECENT = 20  # iterations
+_PATIENCE = 20  # how many times its recent gain a finalist may be behind
+_END = object()
 _SAME = 0.9995  # the triple cosine above which two components are the same
 
 
@@ -37,9 +40,23 @@ def race(problem: Problem, points: Array, first: int, solver: str, max_iter: int
         entrants = merged(problem, entrants)
         for entrant in [entrant for entrant in entrants if entrant.finalist][n_kept:]:
             entrant.finalist = False
-    for entrant in entrants:
-        if entrant.finalist:
-            finish(problem, entrant.run, solver, max_iter)
+    return _final(problem, entrants, solver, max_iter)
+
+
+def _final(problem: Problem, entrants: list[Entrant], solver: str, max_iter: int) -> list[Entrant]:
+    """Give the finalists turns; one drops out when it gains too slowly to catch the leader."""
+    schedules = {e.run: turns(problem, e.run, solver, max_iter) for e in entrants}
+    while running := [e for e in entrants if e.finalist and e.run in schedules]:
+        for entrant in running:
+            if next(schedules[entrant.run], _END) is _END:
+                del schedules[entrant.run]
+        entrants = merged(problem, entrants)
+        leader = entrants[0].run
+        entrants[0].finalist = True
+        for entrant in entrants[1:]:
+            recent = entrant.run.losses[-_RECENT:]
+            gains = recent[0] - recent[-1] if recent else 0.0
+            entrant.finalist &= entrant.run.loss - leader.loss < _PATIENCE * gains
     return entrants
 
 

@@ -1,6 +1,8 @@
 """Which iteration to use, and when to give up on a run that diverges."""
 
 import math
+from collections.abc import Iterator
+from itertools import count
 
 import numpy as np
 
@@ -13,7 +15,8 @@ from skmultiway._utils import format_bytes
 
 _LM_NUMBERS = 2**26  # the most entries of V'V that Levenberg-Marquardt may hold
 _CALL_FLOPS = 1.5e6  # the arithmetic that takes as long as the Python calls of a sweep
-FIRST = 15
+_FIRST = 15  # sweeps
+_CHEAP = 8  # sweeps per Levenberg-Marquardt iteration
 _WINDOW = 20
 _CRAWL = 1e-5
 _CANCELLATION = 0.01
@@ -54,26 +57,33 @@ def _lm_cost(problem: Problem, n_components: int) -> float:
 
 
 def finish(problem: Problem, run: Run, solver: str, max_iter: int) -> None:
-    """Advance a run until it is done, or has ``max_iter`` iterations in all.
+    """Advance a run until it is done, or has ``max_iter`` iterations in all."""
+    for _ in turns(problem, run, solver, max_iter):
+        pass
 
-    "auto" sweeps first, and then gives each turn to the method that last gained more for its time.
+
+def turns(problem: Problem, run: Run, solver: str, max_iter: int) -> Iterator[None]:
+    """Advance a run by a few iterations at a time, and pause after each such turn.
+
+    "auto" sweeps first. If that is not enough it changes to Levenberg-Marquardt where a step is
+    cheap, and otherwise divides the time between the two.
     """
-    n_components = len(run.point)
-    cost = _lm_cost(problem, n_components)
-    use_lm = solver == "lm"
-    if max_iter > len(run.losses) and not (use_lm and run.losses):
-        alternate(problem, [run], 1 if use_lm else min(max_iter - len(run.losses), FIRST))
-    turn = 0
-    while not run.done and len(run.losses) < max_iter:
+    if run.done or len(run.losses) >= max_iter:
+        return
+    if solver != "lm" or not run.losses:
+        alternate(problem, [run], 1 if solver == "lm" else min(max_iter - len(run.losses), _FIRST))
+        yield
+    cost = _lm_cost(problem, len(run.point)) if solver == "auto" and not run.done else math.inf
+    for turn in count():
         left = max_iter - len(run.losses)
-        if solver == "auto" and cost < math.inf:
-            use_lm = cost < 8 or turn % 2 == 1
-        if use_lm:
+        if run.done or left <= 0:
+            return
+        if solver == "lm" or cost < _CHEAP or (cost < math.inf and turn % 2):
             levenberg_marquardt(problem, run, min(left, _WINDOW))
         else:
-            alternate(problem, [run], int(min(left, max(50, 8 * cost) if cost < math.inf else 100)))
-        turn += 1
+            alternate(problem, [run], int(min(left, 100 if cost == math.inf else 5 * cost)))
         run.diverged = not run.converged and _diverges(problem, run)
+        yield
 
 
 def _diverges(problem: Problem, run: Run) -> bool:

@@ -11,6 +11,7 @@ from skmultiway._solvers.parafac._problem import Problem
 from skmultiway._utils import Array
 
 _WORTH_COMPRESSING = 2**13  # cells; below this, a sweep's time is all overhead
+_FINEST = 1e-8  # the stand-in differs from the array by more than this
 _SUBSAMPLE_CELLS = 2**20
 
 
@@ -31,23 +32,24 @@ class StandIn:
         whole: list[Array | None] = [None] * data.ndim
         if data.block is not None and data.size <= _WORTH_COMPRESSING:
             return cls(full, full, data, whole, exact=True)
+        tol = max(full.tol, _FINEST)
         compressed = compress(data, 2 * n_components + 2)
-        if compressed is not None:
+        if compressed is not None and (
+            data.block is None or any(basis is not None for basis in compressed.bases)
+        ):
             # A constrained mode keeps its levels, and its basis only shortens the contractions.
-            kept = [
-                None if full.conditions.is_free(mode) else basis
-                for mode, basis in enumerate(compressed.bases)
-            ]
-            equations = BlockEquations(compressed.core, data.sum_of_squares, kept)
-            problem = Problem(equations, full.conditions, full.tol)
-            exact = all(basis is None for basis in kept)
-            return cls(full, problem, of_block(compressed.core), compressed.bases, exact)
+            free = [full.conditions.is_free(mode) for mode in range(data.ndim)]
+            kept = [None if f else basis for f, basis in zip(free, compressed.bases, strict=True)]
+            equations = BlockEquations(compressed.block(free), data.sum_of_squares, kept)
+            problem = Problem(equations, full.conditions, tol)
+            core = of_block(equations.block if all(free) else compressed.block([True] * data.ndim))
+            return cls(full, problem, core, compressed.bases, all(b is None for b in kept))
         n_samples = max(_SUBSAMPLE_CELLS * data.shape[0] // data.size, 8 * n_components)
         if data.block is None or (full.conditions.by_level(0) and 2 * n_samples < data.shape[0]):
             core = subsample(data, n_samples)
             if core.sum_of_squares > 0 or data.block is None:
                 return cls(
-                    full, Problem(Equations.of(core), full.conditions, full.tol), core, whole, False
+                    full, Problem(Equations.of(core), full.conditions, tol), core, whole, False
                 )
         return cls(full, full, data, whole, exact=True)
 
@@ -57,14 +59,6 @@ class StandIn:
             factor if basis is None or self.full.conditions.is_free(mode) else factor @ basis
             for mode, (factor, basis) in enumerate(zip(factors, self.bases, strict=True))
         ]
-
-    def from_full(self, factors: list[Array]) -> list[Array]:
-        """Return the stand-in's factors that are nearest to factors of the array."""
-        factors = [
-            factor @ basis.T if basis is not None and self.full.conditions.is_free(mode) else factor
-            for mode, (factor, basis) in enumerate(zip(factors, self.bases, strict=True))
-        ]
-        return [factors[0][..., : self.problem.shape[0]], *factors[1:]]
 
     def lift(self, point: Array) -> Array:
         """Return a point of the stand-in as a point of the array; new samples score 0."""

@@ -17,14 +17,13 @@ def first_start(
 ) -> list[Array]:
     """Return the start that ``init`` names, as ``(1, R, levels)`` factors of the stand-in."""
     core = stand_in.core
-    assert core.block is not None
     if init == "random" or not core.sum_of_squares > 0:
         return random_starts(stand_in, 1, n_components, rng)
     if init == "dtld":  # where it finds too few components, the sweeps grow the others
         how = DirectMethod("auto", choose_pair(core.shape))
         factors = direct_fit(core, n_components, how, detail=False).factors
     else:
-        array = filled(core.block, None)
+        array = filled(core, None)
         factors = [rng.standard_normal((n_components, length)) for length in core.shape]
         for mode, factor in enumerate(factors):
             directions = leading_directions(array, mode, n_components)

@@ -1,0 +1,68 @@
+"""Every example in a docstring, the README and the manual runs."""
+
+import doctest
+import inspect
+import re
+from importlib import import_module
+from pathlib import Path
+
+import matplotlib
+import matplotlib.pyplot as plt
+import pytest
+
+import skmultiway
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MODULES = ["skmultiway", *(f"skmultiway.{name}" for name in skmultiway._SUBPACKAGES)]
+PUBLIC = [(module, name) for module in MODULES for name in import_module(module).__all__]
+
+
+@pytest.fixture(autouse=True)
+def scratch(tmp_path, monkeypatch):
+    matplotlib.use("agg")
+    monkeypatch.chdir(tmp_path)
+    yield
+    plt.close("all")
+
+
+def code_blocks(page):
+    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if code_blocks(page)], ids=lambda p: p.name
+)
+def test_page_runs(page):
+    namespace = {"__name__": "__main__"}
+    for block in code_blocks(page):
+        exec(compile(block, page.name, "exec"), namespace)
+
+
+@pytest.mark.parametrize(("module", "name"), PUBLIC, ids=[name for _, name in PUBLIC])
+def test_docstring_examples(module, name):
+    public = getattr(import_module(module), name)
+    assert inspect.getdoc(public)
+    docstrings = [public.__doc__]
+    if inspect.isclass(public):
+        assert "._" not in public.__module__, "a pickle would name a private module"
+        docstrings += [
+            inspect.getdoc(member) or ""
+            for base in public.__mro__
+            for member in (getattr(base, key, None) for key in vars(base) if key[0] != "_")
+            if base.__module__.startswith("skmultiway")
+            and (inspect.isroutine(member) or isinstance(member, property))
+        ]
+    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
+    for docstring in docstrings:
+        runner.run(doctest.DocTestParser().get_doctest(docstring, {}, name, None, 0))
+    assert runner.failures == 0
+
+
+def test_every_page_is_linked():
+    index = (ROOT / "docs" / "index.md").read_text(encoding="utf-8").split()
+    readme = PAGES[0].read_text(encoding="utf-8")
+    for page in PAGES[1:]:
+        if page.stem != "index":
+            assert page.stem in index
+            assert f"(docs/{page.name})" in readme
