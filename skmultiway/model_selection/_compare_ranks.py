@@ -10,7 +10,7 @@ from sklearn.model_selection import check_cv
 from skmultiway._algebra import is_dask_array
 from skmultiway._data import Cells, as_cells, check_multiway
 from skmultiway._utils import Array, check_flag, is_integer, run_tasks
-from skmultiway.decomposition import PARAFAC, DTLDInitializer
+from skmultiway.decomposition import PARAFAC, DTLDInitializer, Tucker1
 from skmultiway.exceptions import DegeneracyWarning, MissingDataWarning, UniquenessWarning
 from skmultiway.model_selection._case_deletion import CaseDeletion
 from skmultiway.model_selection._comparison import RankComparison
@@ -64,9 +64,9 @@ def compare_ranks(
         :func:`~skmultiway.decomposition.admissible_sizes`. One integer means all from 1 to it.
     cv : splitter, int or iterable of splits, optional
         By default :class:`LeaveCrossedLevelsOut`, but :class:`LeaveLevelsOut` for a
-        ``DTLDInitializer``, a Dask array, or a pipeline with steps that cannot take cells. An
-        integer is a number of groups of samples. :class:`SingleFit` refits nothing: it goes by
-        ``loo_score``, with the standard error over the cells.
+        ``DTLDInitializer``, ``Tucker1``, a Dask array, or a pipeline with steps that cannot take
+        cells. An integer is a number of groups of samples. :class:`SingleFit` refits nothing: it
+        goes by ``loo_score``, with the standard error over the cells.
     n_jobs : int, optional
         The number of joblib workers, which share out the fits.
     verbose : bool, default=False
@@ -147,12 +147,18 @@ def _check_candidates(n_components: Any, multilinear: bool) -> list[Any]:
 
 
 def _check_cv(cv: Any, estimator: Any, X: Any) -> Any:
+    step = last_step(estimator, "compare_ranks")
+    if isinstance(cv, LeaveCrossedLevelsOut) and isinstance(step, Tucker1):
+        raise ValueError(
+            "Tucker1 fits each fibre on its own, and crossed levels hold out whole fibres, so it "
+            "could predict nothing. Use LeaveLevelsOut or CaseDeletion."
+        )
     if cv is not None:
         return LeaveLevelsOut(cv) if is_integer(cv) else check_cv(cv)
     # The direct decomposition has to fill missing cells in, and a surplus component mends that.
-    direct = isinstance(last_step(estimator, "compare_ranks"), DTLDInitializer)
+    by_samples = isinstance(step, DTLDInitializer | Tucker1)
     chunked = is_dask_array(X) or is_dask_array(getattr(X, "data", None))
-    if direct or chunked or not takes_cells(estimator):
+    if by_samples or chunked or not takes_cells(estimator):
         return LeaveLevelsOut(min(5, LeaveLevelsOut(None).get_n_splits(X)))
     counts = check_multiway(X, sample_shape_of(estimator)).observed().level_counts
     n_groups = tuple(2 if np.count_nonzero(n) > 1 else 1 for n in counts)

@@ -160,7 +160,8 @@ class LeaveCrossedLevelsOut(BaseCrossValidator):
 
     This is Leurgans and Ross's extension of Eastment and Krzanowski's method, as Arboleda (1991)
     describes it. The number of splits is the product of the numbers of groups, less those
-    crossings in which every cell is missing.
+    crossings in which every cell is missing. It does not suit ``Tucker1``, which can say nothing
+    of a fibre that it has not seen.
 
     Parameters
     ----------

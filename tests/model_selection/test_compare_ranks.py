@@ -10,7 +10,15 @@ from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
-from skmultiway import PARAFAC, DTLDInitializer, Tucker2, Tucker3, admissible_sizes, as_cells
+from skmultiway import (
+    PARAFAC,
+    DTLDInitializer,
+    Tucker1,
+    Tucker2,
+    Tucker3,
+    admissible_sizes,
+    as_cells,
+)
 from skmultiway.datasets import make_fluorescence, make_parafac, make_tucker
 from skmultiway.metrics import core_consistency
 from skmultiway.model_selection import (
@@ -151,9 +159,15 @@ def test_a_diagnostic_that_does_not_hold_is_left_out_with_the_reason(low_rank):
         compare_ranks(model, low_rank, [1], cv=SingleFit())
 
 
-def test_the_direct_decomposition_is_judged_on_whole_samples(array):
-    result = compare_ranks(DTLDInitializer(), array[:4], 3)
-    assert (result.best_n_components, result.split_scores.shape) == (2, (3, 4))
+@pytest.mark.parametrize("estimator", [DTLDInitializer(), Tucker1(), Tucker1(mode=1)], ids=repr)
+def test_models_that_cannot_bridge_crossings_are_judged_on_samples(array, estimator):
+    result = compare_ranks(estimator, array, 3)
+    assert (result.best_n_components, result.split_scores.shape) == (2, (3, 5))
+
+
+def test_tucker1_refuses_crossed_levels(array):
+    with pytest.raises(ValueError, match="Use LeaveLevelsOut or CaseDeletion"):
+        compare_ranks(Tucker1(), array, 3, cv=LeaveCrossedLevelsOut())
 
 
 @pytest.mark.parametrize("estimator", [PARAFAC(n_init=1), Tucker2()], ids=repr)
