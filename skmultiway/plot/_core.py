@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from skmultiway._utils import check_integer, public
+from skmultiway.decomposition import CoreShares
 from skmultiway.plot._display import Display
 from skmultiway.plot._levels import Levels
 from skmultiway.plot._read import TUCKER, find_model
-from skmultiway.plot._text import one_line, write
-
-if TYPE_CHECKING:
-    from skmultiway.decomposition._tucker import CoreShares
+from skmultiway.plot._text import one_line, short, write
 
 _MOST_ENTRIES = 1000
 
@@ -94,7 +92,7 @@ class CoreDisplay(Display):
         if n > _MOST_ENTRIES:
             raise ValueError(f"max_entries must be at most {_MOST_ENTRIES}; got {n}.")
         pairs = zip(core.indices[:n].tolist(), core.values, strict=False)
-        entries = Levels.named("core entry", [f"{tuple(i)} = {_short(v)}" for i, v in pairs])
+        entries = Levels.named("core entry", [f"{tuple(i)} = {short(v)}" for i, v in pairs])
         modes = f"({', '.join(map(one_line, self.mode_names))})" if self.mode_names else ""
         width = max(4.5, 0.09 * len(modes)) + entries.margin
         self._open(ax, [(width, max(2.4, 1.2 * entries.length + 1.1))])
@@ -111,8 +109,3 @@ class CoreDisplay(Display):
         words = "alone", "cumulative", f"all {len(core.values)} entries"
         self._add_legend(list(zip([self.bars_, *self.lines_], words, strict=True)))
         return self
-
-
-def _short(value: float) -> str:
-    """Write three significant digits, without an exponent up to a million."""
-    return f"{float(f'{value:.3g}'):+g}"

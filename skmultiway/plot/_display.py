@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from skmultiway._utils import Array, import_extra
-from skmultiway.plot._text import write
+from skmultiway.plot._text import text_width, write
 
 PANEL = (4.0, 3.2)  # inches, with the ticks and labels of numeric axes
 _LEGEND_ROW = 0.25  # inches
@@ -70,7 +70,7 @@ class Display:
         handles, blanks = [handle for handle, _ in entries], [" "] * len(entries)
         if self._own_figure:
             width, height = self.figure_.get_size_inches()
-            needed = 0.65 + 0.07 * max(len(text) for _, text in entries)
+            needed = 0.65 + text_width([text for _, text in entries])
             n_rows = math.ceil(len(entries) / max(1, int(width / needed)))
             self.figure_.set_size_inches(width, height + n_rows * _LEGEND_ROW)
             self.legend_ = self.figure_.legend(

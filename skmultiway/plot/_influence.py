@@ -13,8 +13,9 @@ from skmultiway._utils import Array, check_integer, check_mode, public
 from skmultiway.inspection import Influence, influence
 from skmultiway.plot._display import Display
 from skmultiway.plot._levels import Levels, name_mode
+from skmultiway.plot._names import name_points
 from skmultiway.plot._read import check_result, find_model, preprocess
-from skmultiway.plot._text import name_points, text_width, write
+from skmultiway.plot._text import text_width, write
 
 _TIMES_THE_MEAN = 2.0
 _DEVIATIONS = 3.0
@@ -157,7 +158,7 @@ class InfluenceDisplay(Display):
         labels = Labels(self.mode_names, self.labels)
         names = Levels.of(labels, self.mode, len(points)).names
         limits, ranked, outlying = _screen(points)
-        self._open(ax, [(5.0 + text_width(names) / 2, 4.2)])
+        self._open(ax, [(4.8 + text_width(names), 4.2)])
         self.limits_, self.outliers_ = limits, ranked[outlying[ranked]]
         ax = self.ax_
         self.scatter_ = ax.scatter(*points.T, s=22, c=np.where(outlying, "C3", "C0"), zorder=3)

@@ -11,8 +11,9 @@ from skmultiway._data import Labels
 from skmultiway._utils import Array, check_integer, check_modes, public
 from skmultiway.plot._display import Display
 from skmultiway.plot._levels import Levels, name_mode
+from skmultiway.plot._names import name_points
 from skmultiway.plot._read import TUCKER, check_indices, find_model
-from skmultiway.plot._text import name_points, text_width, write
+from skmultiway.plot._text import text_width, write
 
 _LOOKS = ({"color": "C0", "marker": "o"}, {"color": "C3", "marker": "^"})
 _NAMES_ON_A_LINE = 9
@@ -35,7 +36,7 @@ class JointDisplay(Display):
         The two modes.
     dimensions : pair of int, default=(0, 1)
         The axes of the joint space that go across and up.
-    max_names : int, default=30
+    max_names : int, default=20
         The most levels of each mode to name: those farthest from the origin or, on a line, a few
         at even steps.
     name : str, optional
@@ -67,7 +68,7 @@ class JointDisplay(Display):
     _: KW_ONLY
     modes: tuple[int, int] = (1, 2)
     dimensions: tuple[int, int] = (0, 1)
-    max_names: int = 30
+    max_names: int = 20
     name: str | None = None
     mode_names: tuple[str, ...] | None = None
     labels: tuple[Array | None, ...] | None = None
@@ -80,7 +81,7 @@ class JointDisplay(Display):
         modes: Any = (-2, -1),
         component: Any = "auto",
         dimensions: tuple[int, int] = (0, 1),
-        max_names: int = 30,
+        max_names: int = 20,
         ax: Any = None,
     ) -> JointDisplay:
         """Draw two modes of a fitted model.
@@ -155,7 +156,7 @@ class JointDisplay(Display):
         write(ax.set_title("", fontsize="medium"), self.name or "")
         modes = [name_mode(labels, mode) for mode in self.modes]
         self._add_legend(list(zip(self.lines_, modes, strict=True)))
-        named.sort(key=lambda one: np.hypot(*one[0]))  # the crowded middle has the fewest places
+        named.sort(key=lambda one: -np.hypot(*one[0]))  # far points say the most
         self.texts_ = name_points(ax, named, np.vstack(clouds))
         return self
 

@@ -13,7 +13,7 @@ from skmultiway._utils import Array, import_extra, is_integer, list_briefly
 from skmultiway.plot._text import one_line, text_width, write
 
 _NAME_PITCH = 0.165  # inches
-_MOST_NAMES = 45  # a new figure grows to hold this many; past it, only every few levels are named
+_MOST_NAMES = 50  # a new figure grows to hold this many; past it, only every few levels are named
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,8 @@ class Levels:
     @property
     def length(self) -> float:
         """The inches of axis that the names need."""
-        return _NAME_PITCH * min(len(self.names), _MOST_NAMES) if self.are_names else 0.0
+        shown = len(self.names) if len(self.names) <= _MOST_NAMES else _MOST_NAMES // 2
+        return _NAME_PITCH * shown if self.are_names else 0.0
 
     def describe(self, axis: Any) -> None:
         """Give a matplotlib axis its label and its ticks."""

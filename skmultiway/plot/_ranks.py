@@ -12,9 +12,10 @@ from skmultiway._utils import Array, public
 from skmultiway.model_selection import RankComparison
 from skmultiway.plot._display import PANEL, Display
 from skmultiway.plot._levels import Levels
+from skmultiway.plot._names import name_points
 from skmultiway.plot._read import check_result
 from skmultiway.plot._series import draw_line, label_panel, scale_losses
-from skmultiway.plot._text import name_points
+from skmultiway.plot._text import short
 
 _ROUNDING = 1e-10  # percent; an exact fit is drawn here, since a log scale has no 0
 _HOPELESS = 200.0  # percent; a prediction of all zeros leaves 100
@@ -109,9 +110,11 @@ class RankDisplay(Display):
             for values, colour, marker in ((fit, "C0", "o"), (error, "C1", "s"))
         ]
         label_panel(ax, sizes, _UNEXPLAINED)
-        scale_losses(ax.yaxis, np.r_[fit, error])
+        ceiling = max(_HOPELESS, 2 * error[self.best_index])
+        scale_losses(ax.yaxis, np.minimum(np.r_[fit, error], ceiling))
         ax.margins(y=0.1)
-        _fix_limits(ax, np.r_[fit, error], max(_HOPELESS, 2 * error[self.best_index]))
+        _fix_limits(ax, np.r_[fit, error], ceiling)
+        spread[error > ceiling] = np.nan
         self.errorbar_ = ax.vlines(positions, error - spread, error + spread, color="C1")
         for panel in self.axes_:
             best = panel.axvline(positions[self.best_index], color="0.5", ls="--", linewidth=0.8)
@@ -141,7 +144,7 @@ class RankDisplay(Display):
         self.lines_.append(draw_line(ax, sizes, points[:, 1], color="C2", marker="o", markersize=4))
         label_panel(ax, sizes, "core consistency (%)")
         ax.set(xlim=self.ax_.get_xlim(), ylim=(-15, 105))
-        named = [(points[row], f"{values[row]:.3g}", None) for row in np.flatnonzero(values < 0)]
+        named = [(points[row], short(values[row]), None) for row in np.flatnonzero(values < 0)]
         self.texts_ = name_points(ax, named, points)
 
 

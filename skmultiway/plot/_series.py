@@ -55,6 +55,10 @@ def scale_losses(axis: Any, losses: Array) -> None:
     low, high = losses.min(), losses.max()
     if 0 < low < high / 10:
         axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+        ticker = import_extra("matplotlib.ticker", "A plot")
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if low > high / 300 else (1,)))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(ticker.NullFormatter())
     elif high - low < 0.01 * high:
         axis.axes.set(**{f"{axis.axis_name}lim": (0.995 * low, 1.005 * high)})
 

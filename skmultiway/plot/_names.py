@@ -1,0 +1,112 @@
+"""Names of points, placed so that they keep clear of each other."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from skmultiway._utils import Array
+from skmultiway.plot._text import write
+
+_NEAR, _FAR = (5, 12), (22, 34, 48, 64)  # from a point to its name, in typographic points
+_ANGLES = np.radians([0, 180, 90, 270, 45, 135, 315, 225, 20, 160, 340, 200, 70, 110, 290, 250])
+_MARKER = 3.5  # the room that a point needs around it
+
+
+def name_points(ax: Any, named: Sequence[tuple[Array, str, Any]], points: Array) -> list[Any]:
+    """Write each ``(point, name, colour)`` at the nearest free place; skip one that has none.
+
+    Earlier names get the better places. They cover none of the ``(n, 2)`` ``points``.
+    """
+    if not named:
+        return []
+    ax.figure.figure.draw_without_rendering()  # the layout settles where the points are
+    room = _Room(ax, points)
+    texts = []
+    for point, name, colour in named:
+        text = write(_annotation(ax, point, colour), name)
+        if room.place(text, ax.transData.transform(point)):
+            texts.append(text)
+        else:
+            text.remove()
+    return texts
+
+
+def _annotation(ax: Any, point: Array, colour: Any) -> Any:
+    text = ax.annotate(
+        "",
+        point,
+        xytext=(0, 0),
+        textcoords="offset points",
+        ha="center",
+        va="center",
+        color=colour,
+        fontsize="small",
+        in_layout=False,
+        arrowprops={"arrowstyle": "-", "color": "0.6", "linewidth": 0.5, "shrinkA": 0},
+    )
+    text.arrow_patch.set_visible(False)
+    return text
+
+
+class _Room:
+    """What is taken in a panel, as rows of (left, bottom, right, top) in pixels."""
+
+    def __init__(self, ax: Any, points: Array) -> None:
+        self.frame, self.pixels = ax.bbox.extents, ax.figure.dpi / 72
+        centres = ax.transData.transform(points[np.isfinite(points).all(axis=1)])
+        self.taken = _boxes(centres, _MARKER * self.pixels)
+        if ax.get_legend() is not None:
+            self.taken = np.vstack([self.taken, ax.get_legend().get_window_extent().extents])
+        self.names = np.empty((0, 4))
+        drawn = (line for line in ax.lines if line.get_linestyle() != "None")
+        traces = (_trace(line.get_transform().transform(line.get_xydata())) for line in drawn)
+        self.lines = np.vstack([self.names, *traces])
+
+    def place(self, text: Any, centre: Array) -> bool:
+        """Move a name to a free place near ``centre``, and tell whether there was one."""
+        half = text.get_window_extent().size / 2 + self.pixels
+        for middle, reach, over_lines in self._candidates(centre, half):
+            box = _boxes(middle[None], half)
+            inside = (box[0, :2] >= self.frame[:2]).all() and (box[0, 2:] <= self.frame[2:]).all()
+            if not inside or _meet(box, self.taken) or (not over_lines and _meet(box, self.lines)):
+                continue
+            leader = _trace(np.array([centre, middle])) if reach > _NEAR[0] else box[:0]
+            if _meet(leader, self.names):
+                continue
+            text.set_position((middle - centre) / self.pixels)
+            text.arrow_patch.set_visible(len(leader) > 0)
+            if over_lines:
+                text.set_bbox({"fc": text.axes.get_facecolor(), "alpha": 0.8, "lw": 0, "pad": 0.5})
+            self.names = np.vstack([self.names, box])
+            self.taken = np.vstack([self.taken, box, leader])
+            return True
+        return False
+
+    def _candidates(self, centre: Array, half: Array) -> Iterator[tuple[Array, float, bool]]:
+        """Yield the middle of a place, its reach, and whether it may hide a line; best first."""
+        directions = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+        directions /= np.abs(directions).max(axis=1, keepdims=True)
+        for over_lines, reaches in ((False, _NEAR), (True, _NEAR + _FAR)):
+            for reach in reaches:
+                for middle in centre + directions * (reach * self.pixels + half):
+                    yield middle, reach, over_lines
+
+
+def _boxes(middles: Array, half: Any) -> Array:
+    return np.hstack([middles - half, middles + half])
+
+
+def _meet(some: Array, others: Array) -> bool:
+    some = some[:, None]
+    return bool(((some[..., :2] < others[:, 2:]) & (some[..., 2:] > others[:, :2])).all(2).any())
+
+
+def _trace(corners: Array) -> Array:
+    """Return small boxes along the line through ``corners``."""
+    corners = corners[np.isfinite(corners).all(axis=1)]
+    if len(corners) < 2:
+        return np.empty((0, 4))
+    along = np.r_[0, np.hypot(*np.diff(corners, axis=0).T).cumsum()]
+    steps = np.linspace(0, along[-1], min(int(along[-1] / 4) + 2, 2000))
+    return _boxes(np.column_stack([np.interp(steps, along, side) for side in corners.T]), 0.5)
