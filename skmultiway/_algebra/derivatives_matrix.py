@@ -125,7 +125,8 @@ class BlockMatrix:
         layout, longest, others = self.layout, self.layout.longest, self.layout.others
         free = np.ones(layout.size, dtype=bool) if free is None else free
         normals = np.zeros((layout.size, 0)) if normals is None else normals
-        units = layout.join([_units(own) for own in self.own]) * free
+        diagonal = layout.join([np.einsum("lrr->lr", own) for own in self.own])
+        units = _inverse_root(diagonal) * free
         whiten = whiteners(self.own[longest], layout.split(free)[longest])
 
         groups = [group for group in range(len(self.own)) if group != longest]
@@ -149,8 +150,10 @@ class BlockMatrix:
         root[others] = vectors[:n]
         pulls = (flat @ vectors).reshape(*coupling.shape[:2], vectors.shape[1])
         np.matmul(-whiten.swapaxes(1, 2), pulls, out=layout.rows(root, longest))
+        # A direction can look sound here and yet take a huge step in the eliminated group.
+        sound = np.einsum("pq,pq,p->q", root, root, np.abs(diagonal)) < 1 / _SINGULAR
         local = {longest: whiten.swapaxes(1, 2) @ whiten}
-        return Inverse(layout, local, root, np.sign(values[kept]))
+        return Inverse(layout, local, root.compress(sound, axis=1), np.sign(values[kept][sound]))
 
 
 @dataclass
@@ -210,14 +213,9 @@ def _inverse_root(values: Array) -> Array:
     return positive / np.sqrt(np.where(positive, values, 1.0))
 
 
-def _units(grams: Array) -> Array:
-    """Return the scales that give each Gram matrix a unit diagonal."""
-    return _inverse_root(np.einsum("lrr->lr", grams))
-
-
 def whiteners(grams: Array, free: Array | bool = True) -> Array:
     """Return, for each Gram matrix, a ``W`` such that ``W'W`` is its generalized inverse."""
-    units = _units(grams) * free
+    units = _inverse_root(np.einsum("lrr->lr", grams)) * free
     values, vectors = np.linalg.eigh(grams * units[:, :, None] * units[:, None, :])
     values[values <= _SINGULAR * values[:, -1:]] = 0.0
     return _inverse_root(values)[:, :, None] * vectors.swapaxes(1, 2) * units[:, None, :]

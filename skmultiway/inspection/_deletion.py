@@ -91,6 +91,7 @@ def deletion_estimates(
         The first two are approximations (6.3) and (6.6) of Arboleda (1991); they keep loadings at
         a bound of zero there, and may carry others past it. "one-step" is one cycle of
         alternating least squares from the fit, and "exact" a refit that starts from it.
+        To compare them, fit with a small ``tol``: one cell moves a large model very little.
     cells : array-like of shape (n_deleted, n_modes), boolean array or Cells, optional
         The cells to delete: the levels of each, as from ``np.argwhere``; a mask shaped like ``X``;
         or a subset of ``as_cells(X)``. By default all that the fit used, in C order.

@@ -29,7 +29,7 @@ class Leverages:
         if rank < n_expected:
             warn(
                 f"V'V is singular: the cells determine only {rank} of the model's {n_expected} "
-                "parameters, as with a surplus or zero component, or only two modes. The other "
+                "parameters, as with surplus or degenerate components, or only two modes. Other "
                 "directions are left out, so leverages hold, but standard errors and deletion "
                 "estimates of the loadings concerned do not. Use fewer components.",
                 UniquenessWarning,

@@ -135,6 +135,19 @@ def test_an_exact_fit_with_a_surplus_component_is_finite(estimator, gap):
     assert np.nansum(result.leverage) == pytest.approx(result.n_parameters, abs=1e-3)
 
 
+@pytest.mark.parametrize("gap", [3e-3, 1e-3])
+def test_components_that_all_but_cancel_lose_one_direction_and_no_accuracy(dense, gap):
+    rng = np.random.default_rng(0)
+    columns = [rng.standard_normal((2, n)) for n in (5, 4, 3)]
+    factors = [np.c_[a + gap * b, -a] / gap ** (1 / 3) for a, b in columns]
+    X = dense.parafac(factors) + 0.01 * rng.standard_normal((5, 4, 3))
+    with pytest.warns(MultiwayWarning):
+        model = PARAFAC(2, init=factors, max_iter=0).fit(X)
+    with pytest.warns(UniquenessWarning, match="only 19 of the model's 20"):
+        result = influence(model, X)
+    assert_allclose(result.leverage.ravel(), parafac_leverages(dense, model, X)[0], atol=1e-4)
+
+
 def test_a_bilinear_model_has_the_leverages_of_principal_components(low_rank):
     X = low_rank[:, :, 0]
     with pytest.warns(UniquenessWarning):
