@@ -4,8 +4,8 @@ Prints the tables of docs/choosing-components.md:
 
     python benchmarks/rank_study.py --simulations 100 --n-jobs 2 --data FOLDER
 
-Every array is 20 x 24 x 16, with noise of 10% of its SD. The part "real" needs a folder with
-amino.npz, tongue.npz, bread.npz and dorrit.npz.
+Every array is 20 x 24 x 16, with noise of 10% of its SD (100% in the part "noisy"). The part "real"
+needs a folder with amino.npz, tongue.npz, bread.npz and dorrit.npz.
 """
 
 import argparse
@@ -45,10 +45,12 @@ class Case(NamedTuple):
     truth: Any
 
 
-def spectra(seed: int, correlation: float = 0.0, centre: bool = False) -> Case:
+def spectra(
+    seed: int, noise: float = NOISE, correlation: float = 0.0, centre: bool = False
+) -> Case:
     rank = 2 + seed % 3
     X, _ = make_fluorescence(
-        SHAPE, rank, noise=NOISE, noise_correlation=correlation, random_state=seed
+        SHAPE, rank, noise=noise, noise_correlation=correlation, random_state=seed
     )
     estimator = make_pipeline(MultiwayScaler(), PARAFAC()) if centre else PARAFAC()
     return Case(estimator, X, [1, 2, 3, 4, 5], rank)
@@ -73,6 +75,7 @@ def tucker(seed: int, free_mode: int | None = None) -> Case:
 SIMULATIONS: dict[str, Callable[[int], Case]] = {
     "parafac": spectra,
     "correlated": partial(spectra, correlation=0.7),
+    "noisy": partial(spectra, noise=1.0),
     "centred": partial(spectra, centre=True),
     "dtld": direct,
     "tucker3": tucker,
@@ -96,10 +99,16 @@ def largest_where(result: RankComparison, holds: np.ndarray) -> int:
     return int(np.nanargmax(np.where(holds, result.table["n_parameters"], 0)))
 
 
+def near_best_press(result: RankComparison) -> int:
+    press = result.table["press"]
+    near = 0.9 * press <= np.nanmin(press)
+    return int(np.where(near, result.table["n_parameters"], np.inf).argmin())
+
+
 RULES: dict[str, Callable[[RankComparison], int]] = {
     "one standard error": lambda result: result.best_index,
     "best mean": lambda result: int(np.nanargmax(result.table["cv_score"])),
-    "best median": lambda result: int(np.nanargmax(np.median(result.split_scores, axis=1))),
+    "PRESS within 10%": near_best_press,
     "last W > 1": lambda result: largest_where(result, result.table["w"] > 1),
 }
 
@@ -149,6 +158,7 @@ def main() -> None:
     if args.simulations < 1 or ("real" in parts and args.data is None):
         parser.error('--simulations must be at least 1, and the part "real" needs --data')
     parallel = Parallel(n_jobs=args.n_jobs)
+    hits: dict[str, dict[tuple[str, str], int]] = {}
     for part in parts:
         if part == "real":
             cases = dict(real_cases(args.data))
@@ -160,6 +170,11 @@ def main() -> None:
         found = parallel(delayed(simulate)(part, seed, args.splitters) for seed in seeds)
         counts = {key: [sum(f[key] == s for f in found) for s in (0, -1, 1)] for key in found[0]}
         print_table(f"{part}: {len(seeds)} simulations", ["Right", "Too few", "Too many"], counts)
+        hits[part] = {key: row[0] for key, row in counts.items()}
+    if len(hits) > 1:
+        keys = dict.fromkeys(key for column in hits.values() for key in column)
+        rows = {key: [column.get(key, "") for column in hits.values()] for key in keys}
+        print_table(f"Right choices in {args.simulations} simulations", list(hits), rows)
 
 
 if __name__ == "__main__":

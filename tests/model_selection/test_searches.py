@@ -43,10 +43,7 @@ surplus_ranks = pytest.mark.filterwarnings(
     ],
     ids=["PARAFAC", "DTLD", "Tucker3", "Tucker2"],
 )
-def test_a_search_finds_the_true_size(estimator, sizes, cv, request):
-    if isinstance(estimator, DTLDInitializer) and not isinstance(cv, LeaveLevelsOut):
-        reason = "Cells filled from a fit one component short are mended by a surplus component"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+def test_a_search_finds_the_true_size(estimator, sizes, cv):
     if isinstance(sizes[1], int):
         X, _ = make_parafac((12, 14, 12), 2, missing=0.05)
     else:
@@ -61,7 +58,7 @@ def test_a_search_finds_the_true_size(estimator, sizes, cv, request):
 @pytest.mark.parametrize(("name", "prepare", "rank"), [("amino", None, 3), ("tongue", "centre", 2)])
 def test_crossed_levels_on_real_arrays(load_array, name, prepare, rank):
     search = GridSearchCV(
-        PARAFAC(n_init=2, max_iter=100),
+        PARAFAC(),
         {"n_components": [rank - 1, rank, rank + 1]},
         cv=LeaveCrossedLevelsOut(),
         refit=one_standard_error,
