@@ -7,7 +7,6 @@ pip install ".[examples]".
 import numpy as np
 
 from skmultiway import PARAFAC
-from skmultiway.metrics import core_consistency
 
 try:
     from tensorly.datasets import load_kinetic
@@ -22,7 +21,6 @@ print(f"shape {X.shape}, {np.isnan(X).mean():.2%} of the cells missing")
 
 model = PARAFAC(3, constraints="nonnegative").fit(X)
 print(f"explained variance {model.explained_variance_:.3%}, sum of squares {model.sse_:.10g}")
-print(f"core consistency {core_consistency(model, X):.1f}%")
 
 print("\ncomponent  share  level of the peak: emission  excitation  time")
 for r, share in enumerate(model.explained_variance_ratio_):

@@ -63,6 +63,8 @@ class DTLDInitializer(BaseMultilinear):
     factors_ : list of ndarray of shape (levels, n_components)
         One factor per mode, in the convention of :class:`PARAFAC`, whose other attributes are
         here too.
+    slab_modes_ : tuple of int
+        The modes that number the slabs.
     eigenvalues_ : ndarray of shape (n_slabs, n_components)
         With ``method="slabs"``: each slab's eigenvalues, largest first; NaN if any is complex.
     best_slab_ : int
@@ -80,6 +82,7 @@ class DTLDInitializer(BaseMultilinear):
     1.0
     """
 
+    slab_modes_: tuple[int, ...]
     eigenvalues_: Array
     best_slab_: int
     slab_losses_: Array
@@ -130,6 +133,7 @@ class DTLDInitializer(BaseMultilinear):
             warn_if_unsound(factors, observed, conditions, subset=data.is_subset)
         loss = fit.losses[fit.best, 2:]
         fitted |= fit_statistics(observed, loss, loss, n_iter=1, converged=True)
+        fitted["slab_modes_"] = tuple(mode for mode in range(data.ndim) if mode not in how.pair)
         if how.method == "slabs":
             fitted |= _slab_attributes(fit, n_components, observed.scale)
         self._store(data, **fitted)

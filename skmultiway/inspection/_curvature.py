@@ -105,7 +105,7 @@ def curvature(
     Parameters
     ----------
     model : PARAFAC
-        A fitted model with at most 2000 parameters, or a ``Pipeline`` or search that ends in one.
+        A fitted model with at most 2000 parameters, or a ``Pipeline`` or search that contains one.
         Its modes may be free or non-negative; loadings at a bound of zero are held fixed.
     X : array-like of shape (n_samples, J, K, ...) or Cells
         The array that the model was fitted to.

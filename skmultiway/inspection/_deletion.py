@@ -83,7 +83,7 @@ def deletion_estimates(
     Parameters
     ----------
     model : PARAFAC
-        A fitted model, or a ``Pipeline`` or search that ends in one. Only "exact" allows other
+        A fitted model, or a ``Pipeline`` or search that contains one. Only "exact" allows other
         constraints than non-negativity.
     X : array-like of shape (n_samples, J, K, ...) or Cells
         The array that the model was fitted to.

@@ -105,7 +105,7 @@ def influence(
     Parameters
     ----------
     model : PARAFAC, Tucker1, Tucker2 or Tucker3
-        A fitted model, or a ``Pipeline`` or search that ends in one; results then refer to the
+        A fitted model, or a ``Pipeline`` or search that contains one; results then refer to the
         preprocessed array. A PARAFAC's modes may be free or non-negative.
     X : array-like of shape (n_samples, J, K, ...) or Cells
         The array that the model was fitted to.

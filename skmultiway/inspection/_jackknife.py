@@ -80,7 +80,7 @@ def jackknife(
     Parameters
     ----------
     model : PARAFAC
-        A fitted model, or a ``Pipeline`` or search that ends in one. Only "J" allows other
+        A fitted model, or a ``Pipeline`` or search that contains one. Only "J" allows other
         constraints than non-negativity; the others hold loadings at a bound of zero fixed.
     X : array-like of shape (n_samples, J, K, ...) or Cells
         The array that the model was fitted to.

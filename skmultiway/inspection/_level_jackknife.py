@@ -84,7 +84,7 @@ def level_jackknife(
     Parameters
     ----------
     model : PARAFAC
-        A fitted model, or a ``Pipeline`` or search that ends in one. Earlier steps are not
+        A fitted model, or a ``Pipeline`` or search that contains one. Earlier steps are not
         refitted.
     X : array-like of shape (n_samples, J, K, ...) or Cells
         The array that the model was fitted to.

@@ -7,13 +7,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import check_is_fitted
 
 from skmultiway._algebra import unit_columns
 from skmultiway._data import Multiway
 from skmultiway._utils import Array, check_number, format_bytes
 from skmultiway.decomposition import PARAFAC, DTLDInitializer, Tucker1, Tucker2, Tucker3
+from skmultiway.decomposition._wrappers import preprocess, unwrap
 
 MEMORY_LIMIT = 2e9
 _NUMBERS_PER_CELL = 9  # that a diagnostic holds at its peak
@@ -25,14 +24,7 @@ _AGREEMENT = {4: 2e-6, 8: 2e-7}
 
 def read_model(model: Any, X: Any, name: str, *, tucker: bool = False) -> tuple[Any, Multiway]:
     """Return the decomposition inside ``model``, and the array as it reached that step."""
-    while isinstance(model, Pipeline) or hasattr(model, "best_estimator_"):
-        if not isinstance(model, Pipeline):
-            model = model.best_estimator_
-            continue
-        check_is_fitted(model)
-        if len(model) > 1:
-            X = model[:-1].transform(X)
-        model = model[-1]
+    model, X = unwrap(model), preprocess(model, X)
     if isinstance(model, DTLDInitializer):
         raise ValueError(
             f"{name} needs a least-squares fit, which a DTLDInitializer is not. Pass "
@@ -47,8 +39,7 @@ def read_model(model: Any, X: Any, name: str, *, tucker: bool = False) -> tuple[
     if not isinstance(model, (PARAFAC, *TUCKER)):
         raise ValueError(
             f"{name} takes a fitted PARAFAC{' or Tucker' * tucker} model, or a Pipeline or fitted "
-            f"search that ends in one; got {type(model).__name__}. If the model is step i of a "
-            "pipeline, pass pipeline[: i + 1]."
+            f"search that contains one; got {type(model).__name__}."
         )
     data = model._read_training(X)
     data.check_in_memory(name)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from skmultiway._data import Labels
-from skmultiway._utils import Array, check_mode, public
+from skmultiway._utils import Array, public
 from skmultiway.decomposition import DTLDInitializer
 from skmultiway.plot._display import Display
 from skmultiway.plot._levels import Levels
@@ -96,7 +96,7 @@ class EigenvalueDisplay(Display):
             model.eigenvalues_,
             model.slab_losses_[:, -1],
             model.best_slab_,
-            mode=_slab_mode(model),
+            mode=model.slab_modes_[0] if len(model.slab_modes_) == 1 else None,
             mode_names=model.mode_names_,
             labels=model.labels_,
         ).plot(ax)
@@ -131,13 +131,3 @@ class EigenvalueDisplay(Display):
         runs = slabs.edges[changes].reshape(-1, 2)
         shades = [span(*run, color="0.88", linewidth=0, zorder=0) for run in runs]
         return [(best, "best slab"), *((shade, "complex") for shade in shades[:1])]
-
-
-def _slab_mode(model: Any) -> int | None:
-    """Return the mode whose levels are the slabs, or ``None`` if several could be, or are."""
-    if len(model.shape_) != 3:
-        return None
-    if model.slab_mode != "auto":
-        return check_mode(model.slab_mode, "slab_mode", 3, model.mode_names_)
-    modes = [mode for mode, n in enumerate(model.shape_) if n == len(model.eigenvalues_)]
-    return modes[0] if len(modes) == 1 else None

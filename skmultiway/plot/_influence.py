@@ -10,11 +10,12 @@ from scipy.stats import median_abs_deviation
 
 from skmultiway._data import Labels
 from skmultiway._utils import Array, check_integer, check_mode, public
+from skmultiway.decomposition._wrappers import preprocess
 from skmultiway.inspection import Influence, influence
 from skmultiway.plot._display import Display
 from skmultiway.plot._levels import Levels, name_mode
 from skmultiway.plot._names import name_points
-from skmultiway.plot._read import check_result, find_model, preprocess
+from skmultiway.plot._read import check_result, find_model
 from skmultiway.plot._text import text_width, write
 
 _TIMES_THE_MEAN = 2.0

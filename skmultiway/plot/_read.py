@@ -3,13 +3,10 @@
 from collections.abc import Iterable
 from typing import Any
 
-from sklearn.frozen import FrozenEstimator
-from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import check_is_fitted
-
 from skmultiway._data import Labels
 from skmultiway._utils import check_modes, is_integer
 from skmultiway.decomposition import PARAFAC, DTLDInitializer, Tucker1, Tucker2, Tucker3
+from skmultiway.decomposition._wrappers import unwrap
 
 TUCKER = (Tucker1, Tucker2, Tucker3)
 _DECOMPOSITIONS = (PARAFAC, DTLDInitializer, *TUCKER)
@@ -17,47 +14,14 @@ _DECOMPOSITIONS = (PARAFAC, DTLDInitializer, *TUCKER)
 
 def find_model(model: Any, display: type, kinds: tuple[type, ...] = _DECOMPOSITIONS) -> Any:
     """Return the fitted decomposition that ``model`` is, or the first that it contains."""
-    found = _steps_to_model(model)[-1]
+    found = unwrap(model)
     if not isinstance(found, kinds):
         names = " or ".join(kind.__name__ for kind in kinds)
         raise ValueError(
             f"{display.__name__}.from_estimator takes a fitted {names}, or a Pipeline or search "
             f"that contains one; got {type(found).__name__}."
         )
-    check_is_fitted(found)
     return found
-
-
-def preprocess(model: Any, X: Any) -> Any:
-    """Return ``X`` as it reaches the decomposition inside ``model``."""
-    for step in _steps_to_model(model)[:-1]:
-        X = step.transform(X)
-    return X
-
-
-def _steps_to_model(model: Any) -> list[Any]:
-    steps = _steps(model) or [model]
-    ends = (i for i, step in enumerate(steps) if isinstance(step, _DECOMPOSITIONS))
-    return steps[: next(ends, len(steps)) + 1]
-
-
-def _steps(model: Any) -> list[Any]:
-    """Return the estimators that the data pass through, out of all their wrappers."""
-    if model is None or (isinstance(model, str) and model == "passthrough"):
-        return []
-    if isinstance(model, FrozenEstimator):
-        return _steps(model.estimator)
-    if isinstance(model, Pipeline):
-        return [step for _, part in model.steps for step in _steps(part)]
-    if hasattr(model, "refit") and hasattr(model, "fit"):
-        check_is_fitted(model)
-        if not hasattr(model, "best_estimator_"):
-            raise ValueError(
-                f"This {type(model).__name__} has refit=False, so it kept no model to plot. "
-                "Search with refit=True, or fit a model with its best_params_."
-            )
-        return _steps(model.best_estimator_)
-    return [model]
 
 
 def check_result(result: Any, display: type, kinds: tuple[type, ...], source: str) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from skmultiway._data import Labels, Multiway, check_multiway
 from skmultiway._utils import Array, check_modes, public
+from skmultiway.decomposition._wrappers import preprocess
 from skmultiway.plot._display import Display
 from skmultiway.plot._image import (
     add_colorbar,
@@ -19,7 +20,7 @@ from skmultiway.plot._image import (
     name_rows_once,
 )
 from skmultiway.plot._levels import Levels, check_level, name_mode
-from skmultiway.plot._read import check_pair, find_model, preprocess
+from skmultiway.plot._read import check_pair, find_model
 from skmultiway.plot._text import write
 
 

@@ -100,7 +100,7 @@ def compare_rotations(
             "compare. Call rotate for those that matter."
         )
     subsets = [subset for n in range(len(modes) + 1) for subset in combinations(modes, n)]
-    models = (model, *(rotator.rotated(subset, "variance") for subset in subsets))
+    models = (rotator.model, *(rotator.rotated(subset, "variance") for subset in subsets))
     measures = [simplicity(each) for each in models]
     return RotationTable(
         (None, *subsets),

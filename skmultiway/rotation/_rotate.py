@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -19,16 +19,16 @@ from skmultiway._utils import (
     public,
     warn,
 )
+from skmultiway.decomposition._wrappers import unwrap
 from skmultiway.rotation._ascent import Goal, Search, maximise
 from skmultiway.rotation._simplicity import orthonormal_parts
 
-Model = TypeVar("Model")
 _MOST_STARTS = 10**5
 
 
 @public("skmultiway.rotation")
 def rotate(
-    model: Model,
+    model: Any,
     *,
     loadings: int | str | Sequence[int | str] = (),
     core: str | None = "variance",
@@ -38,7 +38,7 @@ def rotate(
     max_iter: int = 5000,
     tol: float = 1e-12,
     random_state: Any = 0,
-) -> Model:
+) -> Any:
     """Return a copy of a Tucker model, rotated to simple structure with no change of fit.
 
     The modes in ``loadings`` get simple loadings. The other reduced modes are then rotated to
@@ -47,7 +47,8 @@ def rotate(
     Parameters
     ----------
     model : Tucker1, Tucker2 or Tucker3
-        Fitted, with orthonormal factors. It is not changed.
+        Fitted, with orthonormal factors, or a ``Pipeline`` or search that contains one. It is not
+        changed.
     loadings : int, str or sequence of them, default=()
         The modes whose loadings to simplify.
     core : {"variance", "diagonal", "superdiagonal"} or None, default="variance"
@@ -102,7 +103,7 @@ class Rotator:
     def __init__(
         self, model: Any, needed_by: str, n_init: int, max_iter: int, tol: float, random_state: Any
     ) -> None:
-        self.model = model
+        self.model = model = unwrap(model)
         self.core, self.factors = orthonormal_parts(model, needed_by)
         self.modes = reduced_modes(self.factors)
         if check_integer(n_init, "n_init") > _MOST_STARTS:

@@ -7,6 +7,7 @@ import numpy as np
 
 from skmultiway._utils import Array, public
 from skmultiway.decomposition._tucker_reading import ReadableTucker
+from skmultiway.decomposition._wrappers import unwrap
 
 
 @public("skmultiway.rotation")
@@ -64,7 +65,7 @@ def simplicity(model: Any) -> Simplicity:
     >>> simplicity(Tucker3(2).fit(X))
     Simplicity(core_variance=13.875, quartimax=[2, 2, 2])
     """
-    core, factors = orthonormal_parts(model, "simplicity")
+    core, factors = orthonormal_parts(unwrap(model), "simplicity")
     entries = core[~np.isnan(core)]
     largest = np.abs(entries).max()
     squares = (entries / largest) ** 2
@@ -79,8 +80,7 @@ def orthonormal_parts(model: Any, needed_by: str) -> tuple[Array, list[Array | N
     if not isinstance(model, ReadableTucker):
         raise ValueError(
             f"{needed_by} takes a fitted Tucker1, Tucker2 or Tucker3, since only those can be "
-            f"rotated with no loss of fit; got {type(model).__name__}. From a Pipeline pass "
-            "pipeline[-1], and from a search its best_estimator_."
+            f"rotated with no loss of fit; got {type(model).__name__}."
         )
     model._require_orthonormal(needed_by)
     return model._parts()

@@ -141,7 +141,7 @@ def test_a_wrong_array_or_model_is_refused(X, function):
     with pytest.raises(NotFittedError):
         function(PARAFAC(), X)
     with pytest.raises(ValueError, match="least-squares"):
-        function(DTLDInitializer(), X)
+        function(DTLDInitializer().fit(X), X)
     weighted = PARAFAC(2, n_init=1).fit(X, cell_weight=np.arange(1, 5))
     with pytest.raises(ValueError, match="Pass the same cell_weight"):
         function(weighted, X)

@@ -151,7 +151,7 @@ def test_units_change_no_rotation(model, X, dtype, unit):
 def test_names_and_unfitted_levels(X):
     X = xr.DataArray(X.copy(), dims=("person", "scale", "time"))
     X[2], X[:, 3] = np.nan, np.nan
-    model = Tucker2((3, 2)).fit(as_cells(X))
+    model = Tucker2((3, 2)).fit(as_cells(X)[:])
     rotated = rotate(model, loadings="scale", n_init=2)
     np.testing.assert_allclose(rotated.reconstruct(), model.reconstruct(), atol=1e-10)
     assert np.isnan(simplicity(rotated).quartimax).tolist() == [True, False, False]

@@ -1,0 +1,48 @@
+"""The decomposition inside a Pipeline, a fitted search or a FrozenEstimator."""
+
+from typing import Any
+
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
+
+from skmultiway.decomposition._base import BaseDecomposition
+
+
+def all_steps(model: Any) -> list[Any]:
+    """Return the estimators that the data pass through, out of all their wrappers."""
+    if model is None or (isinstance(model, str) and model == "passthrough"):
+        return []
+    if isinstance(model, FrozenEstimator):
+        return all_steps(model.estimator)
+    if isinstance(model, Pipeline):
+        return [step for _, part in model.steps for step in all_steps(part)]
+    if hasattr(model, "best_estimator_"):
+        return all_steps(model.best_estimator_)
+    return [model]
+
+
+def unwrap(model: Any) -> Any:
+    """Return the first decomposition that a fitted ``model`` is or contains, or its last step."""
+    found = _steps_to_model(model)[-1]
+    if hasattr(found, "fit"):
+        check_is_fitted(found)
+    if getattr(found, "refit", None) is False:
+        raise ValueError(
+            f"This {type(found).__name__} has refit=False, so it kept no model. Search with "
+            "refit=True, or fit a model with its best_params_."
+        )
+    return found
+
+
+def preprocess(model: Any, X: Any) -> Any:
+    """Return ``X`` as it reaches the decomposition inside a fitted ``model``."""
+    for step in _steps_to_model(model)[:-1]:
+        X = step.transform(X)
+    return X
+
+
+def _steps_to_model(model: Any) -> list[Any]:
+    steps = all_steps(model) or [model]
+    ends = (i for i, step in enumerate(steps) if isinstance(step, BaseDecomposition))
+    return steps[: next(ends, len(steps)) + 1]
