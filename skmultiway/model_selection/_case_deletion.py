@@ -27,7 +27,8 @@ class CaseDeletion(BaseCrossValidator):
     to train on. Each cell is tested once. ``X`` must come from :func:`~skmultiway.as_cells`.
 
     A deleted cell's neighbours stay in the fit. Where errors are correlated, as in measured
-    spectra, surplus components predict them, and the search chooses too many.
+    spectra, surplus components predict them, and the search chooses too many. So it does if a
+    pipeline centres, since each mean then spans other samples: centre the array beforehand.
 
     Parameters
     ----------
