@@ -6,6 +6,7 @@ work but the iterations that it is asked for.
 
 import contextlib
 import io
+import logging
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -21,6 +22,7 @@ from pyttb.gcp.optimizers import LBFGSB
 from tensorly import decomposition
 
 SEEDS = (0, 1, 2)
+logging.disable(logging.WARNING)  # pyttb logs every copy that it makes, which would slow it down
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,8 @@ def settings(case: Case, X: Array) -> Iterator[Setting]:
 
 def _tensorly_starts() -> dict[str, dict[str, Any]]:
     starts = {f"random {seed}": {"init": "random", "random_state": seed} for seed in SEEDS}
-    for svd in ("randomized_svd", "symeig_svd", "truncated_svd"):
+    # Not "symeig_svd": it decomposes the larger Gram matrix of an unfolding, which takes minutes.
+    for svd in ("randomized_svd", "truncated_svd"):
         starts[svd] = {"init": "svd", "svd": svd, "random_state": 0}
     return starts
 
@@ -114,14 +117,16 @@ def _genten(case: Case, X: Array) -> Iterator[Setting]:
 
     def fit(start: pyttb.ktensor, n: int) -> Any:
         options = {"rank": case.n_components, "maxiters": n, "printitn": 0}
-        options["init"] = pygenten.make_gt_ktensor(start, copy=True)
+        options["mttkrp_method"] = pygenten.MttkrpPhan  # ten times as fast as its default
         with contextlib.redirect_stdout(io.StringIO()):
+            options["init"] = pygenten.make_gt_ktensor(start, copy=True)
             if case.nonnegative:
                 return pygenten.cp_opt(tensor, lower=0.0, ftol=0.0, gtol=0.0, **options)[0]
             return pygenten.cp_als(tensor, tol=0.0, **options)[0]
 
     def to_array(model: Any) -> Array:
-        return _full(pygenten.make_ttb_ktensor(model, copy=True))
+        with contextlib.redirect_stdout(io.StringIO()):
+            return _full(pygenten.make_ttb_ktensor(model, copy=True))
 
     for seed in SEEDS:
         start = _random_ktensor(X.shape, case.n_components, seed)

@@ -6,6 +6,7 @@ skmultiway runs with its defaults, to its own much stricter stopping rule.
 """
 
 import argparse
+import gc
 import math
 import time
 import warnings
@@ -58,9 +59,12 @@ def fewest_iterations(setting: Setting, X: Array, best: float, limit: float) -> 
     low, high, previous = 0, 2, math.inf
     gap, elapsed = attempt(high)
     while not gap <= ACCURACY:
-        if elapsed > limit or not abs(previous - gap) > 1e-9:  # too slow, or in a local minimum
+        if (
+            elapsed > 0.8 * limit or not abs(previous - gap) > 1e-9
+        ):  # too slow, or in a local minimum
             return 0, gap
-        low, high, previous = high, 2 * high, gap
+        growth = 2 if elapsed < 0.05 else min(4, limit / elapsed)
+        low, high, previous = high, math.ceil(growth * high), gap
         gap, elapsed = attempt(high)
     while high - low > max(1, high // 32):
         middle = (low + high) // 2
@@ -75,7 +79,7 @@ def measure_peers(case: Case, X: Array, best: float, limit: float) -> dict[str, 
     results: dict[str, Result] = {}
     for setting in settings(case, X):
         so_far = results.setdefault(setting.library, Result("none"))
-        n, gap = fewest_iterations(setting, X, best, min(limit, 1.5 * so_far.seconds))
+        n, gap = fewest_iterations(setting, X, best, min(limit, 1.5 * so_far.seconds + 0.02))
         so_far.gap = float(np.fmin(so_far.gap, gap))
         if not n:
             continue
@@ -148,3 +152,4 @@ def main() -> None:
 
 if __name__ == "__main__":
     main()
+    gc.collect()  # pygenten aborts if one of its arrays outlives it

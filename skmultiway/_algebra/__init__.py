@@ -8,15 +8,17 @@ from skmultiway._algebra._equations import (
     observed_squares,
     residual_losses,
 )
-from skmultiway._algebra._gauss_newton import CompleteGaussNewton, GaussNewton, cross_block
+from skmultiway._algebra._gauss_newton import GaussNewton, ReducedGaussNewton, cross_block
 from skmultiway._algebra._nnls import (
     damped,
     gram_times,
     restricted,
+    solve_damped,
     solve_free,
     solve_nonnegative,
 )
 from skmultiway._algebra._observed import INFINITE_CELLS, Observed
+from skmultiway._algebra._plain_sweep import PlainSweep
 from skmultiway._algebra._products import (
     khatri_rao,
     mode_product,
@@ -36,11 +38,12 @@ __all__ = [
     "INFINITE_CELLS",
     "Block",
     "BlockEquations",
-    "CompleteGaussNewton",
     "Compressed",
     "Equations",
     "GaussNewton",
     "Observed",
+    "PlainSweep",
+    "ReducedGaussNewton",
     "Scan",
     "compress",
     "cross_block",
@@ -61,6 +64,7 @@ __all__ = [
     "regression_press",
     "residual_losses",
     "restricted",
+    "solve_damped",
     "solve_free",
     "solve_nonnegative",
     "subsample",

@@ -19,6 +19,7 @@ from skmultiway._algebra._sources import Scan
 from skmultiway._utils import Array
 
 _MOST_MASKS = 16
+_FEW_CELLS = 2**20  # up to here, more than two passes for a better subspace cost little
 _WORTH_REDUCING = 1.5  # how many times more levels than directions a class must have
 
 
@@ -52,7 +53,7 @@ class Compressed:
 
 
 def compress(data: Observed, size: int) -> Compressed | None:
-    """Reduce each class of each mode to about ``size`` levels, in at most two passes.
+    """Reduce each class of each mode to about ``size`` levels, in two passes if the array is large.
 
     ``None`` says that the samples have too many different masks.
     """
@@ -60,7 +61,8 @@ def compress(data: Observed, size: int) -> Compressed | None:
     if masks is None and not data.complete:
         return None
     bases: list[Array | None] = [None] * data.ndim
-    if (masks is None or len(masks) == 1) and _WORTH_REDUCING * size < data.shape[0]:
+    large = data.block is None or data.size > _FEW_CELLS
+    if large and (masks is None or len(masks) == 1) and _WORTH_REDUCING * size < data.shape[0]:
         bases[0], values = sketch_samples(data, size)
     else:
         values = data.scan(_all_values).per_sample[0]

@@ -35,6 +35,16 @@ class Equations(ABC):
     observed: Observed | None = None  # None if the array is only known approximately
     block: Block | None = None  # None if the array is streamed
 
+    @cached_property
+    def nearly_complete(self) -> bool:
+        """Whether no level lacks more than a few cells, and there are no weights."""
+        data = self.observed
+        if self.complete or data is None or data.raw_weights is not None:
+            return self.complete
+        if data.block is not None and data.block.weighted:
+            return False
+        return all(n.min() * len(n) >= 0.9 * data.size for n in data.level_counts)
+
     @abstractmethod
     def sweep(self, factors: list[Array], update: Update) -> Array:
         """Replace each of ``factors`` in turn by its update, and return each start's loss."""
@@ -50,8 +60,8 @@ class Equations(ABC):
         return recorder.equations
 
     def _loss(self, gram: Array, rhs: Array, factor: Array) -> Array:
-        gain = np.einsum("srn,srn->s", factor, rhs + rhs - gram_times(gram, factor))
-        return self.sum_of_squares - gain
+        gains = factor * (rhs + rhs - gram_times(gram, factor))
+        return self.sum_of_squares - np.add.reduce(gains, axis=(1, 2))
 
     @staticmethod
     def of(data: Observed) -> Equations:
@@ -105,8 +115,10 @@ class BlockEquations(Equations):
         # The trees hold a sweep's partial results, so threads cannot share them.
         values = self._values.fresh()
         masks = self._masks and self._masks.fresh()
-        reduced = [self._reduce(factor, mode) for mode, factor in enumerate(factors)]
-        moments = [self._moments(factor, mode) for mode, factor in enumerate(factors)]
+        reduced, moments = list(factors), list(factors)  # mode 0 is first used after its update
+        for mode in range(1, len(factors)):
+            reduced[mode] = self._reduce(factors[mode], mode)
+            moments[mode] = self._moments(factors[mode], mode)
         last = len(factors) - 1
         for mode, basis in enumerate(self.bases):
             rhs = values.contract(reduced, mode)

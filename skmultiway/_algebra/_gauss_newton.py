@@ -8,10 +8,10 @@ from functools import reduce
 from itertools import accumulate
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg.lapack import dpotrs
 
 from skmultiway._algebra._block import Block
-from skmultiway._algebra._nnls import restricted
+from skmultiway._algebra._nnls import restricted, solve_damped
 from skmultiway._algebra._products import khatri_rao, pair_indices, pair_products
 from skmultiway._utils import Array
 
@@ -92,8 +92,9 @@ class GaussNewton:
         pull = (whiten @ descents[self.longest].T[:, :, None]).ravel()
         schur = self.inner - coupling.T @ coupling
         schur.ravel()[:: len(schur) + 1] += damping * self.inner.diagonal() + _FLOOR
-        factor = cho_factor(schur.T, lower=False, overwrite_a=True, check_finite=False)
-        inner = cho_solve(factor, self._gather(descents) - pull @ coupling, check_finite=False)
+        # NumPy factors it: SciPy has BLAS threads of its own, which would compete with NumPy's.
+        upper = np.linalg.cholesky(schur).T
+        inner = dpotrs(upper, self._gather(descents) - pull @ coupling)[0]
         rest = (pull - coupling @ inner).reshape(-1, 1, size)
         inner = inner.reshape(-1, size).T
         steps = [inner[:, a:b] for a, b in zip(self.stops, self.stops[1:], strict=False)]
@@ -101,32 +102,42 @@ class GaussNewton:
         return steps
 
 
-class CompleteGaussNewton:
-    """The same for complete data, at a cost that does not grow with the number of levels.
+class ReducedGaussNewton:
+    """The same, at a cost that does not grow with the levels of a *uniform* mode.
 
-    Outside the span of a factor's own rows the modes do not interact, and inside it the model
-    has only R levels per mode.
+    That is a mode whose levels share one Gram matrix and have no bound. Outside the span of its
+    factor's own rows it does not interact with the other modes, and inside it has only R levels.
     """
 
-    def __init__(self, factors: Sequence[Array], grams: Sequence[Array]) -> None:
-        decompositions = [np.linalg.qr(factor.T) for factor in factors]
-        self.spans = [q for q, _ in decompositions]
+    def __init__(
+        self,
+        factors: Sequence[Array],
+        grams: Sequence[Array],
+        block: Block | None = None,
+        free: Sequence[Array] | None = None,
+    ) -> None:
         self.grams = grams
-        self.inside = GaussNewton([r.T for _, r in decompositions], grams)
+        self.spans: dict[int, Array] = {}
+        factors, free = list(factors), None if free is None else list(free)
+        for mode, factor in enumerate(factors):
+            size, length = factor.shape
+            if grams[mode].ndim == 2 and length > 3 * size and (free is None or free[mode].all()):
+                self.spans[mode], triangle = np.linalg.qr(factor.T)
+                factors[mode] = triangle.T
+                if free is not None:
+                    free[mode] = free[mode][:, :size]
+        self.inside = GaussNewton(factors, grams, block, free)
 
     def solve(self, descents: Sequence[Array], damping: float) -> list[Array]:
-        within = [descent @ span for descent, span in zip(descents, self.spans, strict=True)]
+        within = list(descents)
+        for mode, span in self.spans.items():
+            within[mode] = descents[mode] @ span
         steps = self.inside.solve(within, damping)
-        identity = np.eye(len(self.grams[0]))
-        inverses = np.linalg.inv(
-            np.array(self.grams) * (1 + damping * identity) + _FLOOR * identity
-        )
-        return [
-            step @ span.T + inverse @ (descent - inside @ span.T)
-            for step, span, inverse, descent, inside in zip(
-                steps, self.spans, inverses, descents, within, strict=True
-            )
-        ]
+        for mode, span in self.spans.items():
+            gram = self.grams[mode] * (1 + damping * np.eye(span.shape[1]))
+            outside = solve_damped(gram, descents[mode] - within[mode] @ span.T)
+            steps[mode] = steps[mode] @ span.T + outside
+        return steps
 
 
 _FLOOR = 1e-200  # keeps a parameter that no cell depends on from making the matrix singular

@@ -8,6 +8,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from skmultiway._utils import Array
 
@@ -21,13 +22,14 @@ _CACHED_NUMBERS = 2**15
 
 
 @cache
-def _damping_terms(n: int) -> tuple[Array, Array]:
-    return 1 + DAMPING * np.eye(n), _TINY * np.eye(n)
+def _damping_terms(n: int, ndim: int) -> tuple[Array, Array]:
+    identity = np.eye(n).reshape((1,) * (ndim - 2) + (n, n))  # NumPy is slower to add an axis
+    return 1 + DAMPING * identity, _TINY * identity
 
 
 def damped(gram: Array) -> Array:
     """Return a positive definite neighbour of a Gram matrix, whatever its columns' units."""
-    factor, floor = _damping_terms(gram.shape[-1])
+    factor, floor = _damping_terms(gram.shape[-1], gram.ndim)
     return gram * factor + floor
 
 
@@ -38,11 +40,35 @@ def gram_times(gram: Array, x: Array) -> Array:
     return np.einsum("...nrs,...sn->...rn", gram, x)
 
 
+def solve_one(gram: Array, rhs: Array) -> Array:
+    """Solve one damped system. NumPy's own wrappers would take several times as long."""
+    factor, floor = _damping_terms(len(gram), 2)
+    regular = gram * factor + floor
+    # A larger system could wake SciPy's own BLAS threads, which would compete with NumPy's.
+    if rhs.size < 1024:
+        _, solution, failed = dposv(regular, rhs)
+        if not failed:
+            return solution
+    return np.linalg.inv(regular) @ rhs
+
+
+def solve_damped(gram: Array, rhs: Array) -> Array:
+    """Solve with ``damped(gram)``, for Gram matrices that all right-hand sides share."""
+    if gram.ndim == 2:
+        return solve_one(gram, rhs)
+    if len(gram) == 1:
+        return solve_one(gram[0], rhs[0])[None]
+    regular = damped(gram)
+    if rhs.shape[-1] == 1:
+        return np.linalg.solve(regular, rhs)
+    return np.linalg.inv(regular) @ rhs
+
+
 def solve_free(gram: Array, rhs: Array, current: Array) -> Array:
     """Return the least-squares solutions nearest to ``current``."""
-    descent = rhs - gram_times(gram, current)
     if gram.ndim == rhs.ndim:
-        return current + np.linalg.inv(damped(gram)) @ descent
+        return current + solve_damped(gram, rhs - gram @ current)
+    descent = rhs - gram_times(gram, current)
     if rhs.size <= _FEW_UNKNOWNS:
         step = np.linalg.solve(damped(gram), descent.swapaxes(-1, -2)[..., None])
         return current + step[..., 0].swapaxes(-1, -2)

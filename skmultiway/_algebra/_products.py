@@ -57,6 +57,10 @@ def unfold(array: Array, mode: int) -> Array:
 
 def unit_columns(factor: Array) -> tuple[Array, Array]:
     """Return the columns at unit length, and their lengths. NaN counts as 0; zeros stay zeros."""
+    if factor.dtype == np.float64:
+        lengths = np.sqrt(np.einsum("ir,ir->r", factor, factor))
+        if all(1e-100 < length < 1e100 for length in lengths.tolist()):
+            return factor / lengths, lengths
     filled = np.where(np.isnan(factor), 0.0, factor).astype(np.float64, copy=False)
     largest = np.abs(filled).max(axis=0)
     largest[largest == 0] = 1.0

@@ -1,4 +1,4 @@
-"""Leading subspaces of a mode, by a random sketch and one power step (Halko et al., 2011)."""
+"""Leading subspaces of a mode, by a random sketch and power steps (Halko et al., 2011)."""
 
 from functools import lru_cache
 
@@ -10,6 +10,8 @@ from skmultiway._algebra._products import unfold
 from skmultiway._algebra._sources import Scan
 from skmultiway._utils import Array
 
+_SHORT = 40  # up to this side, an exact eigenproblem costs no more than a sketch
+_POWER_STEPS = 2
 _RESOLUTION = 1e-14  # of an eigenvalue of a Gram matrix, relative to the largest
 
 
@@ -33,7 +35,11 @@ def _whitener(rows: Array) -> Array:
 def _orthonormalizer(rows: Array) -> Array:
     """Whiten twice, since one round leaves errors as large as the squared condition number."""
     first = _whitener(rows)
-    return _whitener(first @ rows) @ first
+    nearly = first @ rows
+    # By Cholesky: the eigenvectors of what is nearly the identity would be decided by rounding.
+    return np.linalg.solve(
+        np.linalg.cholesky(nearly @ nearly.T + 1e-300 * np.eye(len(first))), first
+    )
 
 
 def sketch_samples(data: Observed, size: int) -> tuple[Array, Array]:
@@ -56,11 +62,15 @@ def _power_step(block: Block, directions: Array) -> Scan:
 def sketch_mode(array: Array, mode: int, size: int) -> Array:
     """Return up to ``size`` orthonormal rows that span most of a mode of an array in memory."""
     matrix = unfold(array, mode)
-    if matrix.shape[1] > size:
-        sketch = probe(size, len(matrix)) @ matrix
-        scores = _whitener(sketch) @ sketch @ matrix.T
+    if len(matrix) <= min(_SHORT, matrix.shape[1]):
+        return np.ascontiguousarray(leading_directions(array, mode, size))
+    if matrix.shape[1] <= _SHORT:
+        scores = _whitener(matrix.T)[:size] @ matrix.T
     else:
-        scores = matrix.T
+        scores = probe(size, len(matrix))
+        for _ in range(_POWER_STEPS):
+            sketch = scores @ matrix
+            scores = _whitener(sketch) @ sketch @ matrix.T
     return _orthonormalizer(scores) @ scores
 
 

@@ -2,14 +2,18 @@
 
 import numpy as np
 
-from skmultiway._algebra import damped
+from skmultiway._algebra import solve_damped
 from skmultiway._utils import Array
 
 MEMORY = 5
 
 
 class Anderson:
-    """Predicts where each iteration is heading, from its last few steps."""
+    """Predicts where each iteration is heading, from its last few steps.
+
+    The prediction is any fixed point, a saddle too. One that lies behind the step is where the
+    iteration came from, so the leap then goes the opposite way, out of the swamp.
+    """
 
     def __init__(self, n_starts: int, size: int) -> None:
         self._result_changes = np.zeros((n_starts, MEMORY, size))
@@ -28,11 +32,15 @@ class Anderson:
         changes = self._step_changes
         np.subtract(result, last[0], out=self._result_changes[:, slot])
         np.subtract(step, last[1], out=changes[:, slot])
+        if len(step) == 1:  # the same with plain matrices, at half the overhead
+            matrix, vector = changes[0], step[0]
+            leap = solve_damped(matrix.dot(matrix.T), matrix.dot(vector)).dot(
+                self._result_changes[0]
+            )
+            return (leap if leap.dot(vector) >= 0 else -leap).reshape(shape)
         step = step[:, :, None]
-        weights = np.linalg.solve(damped(changes @ changes.swapaxes(1, 2)), changes @ step)
+        weights = solve_damped(changes @ changes.swapaxes(1, 2), changes @ step)
         leap = weights.swapaxes(1, 2) @ self._result_changes
-        # The prediction is any fixed point, a saddle too. One that lies behind the step is where
-        # the iteration came from, and the way out of the swamp is the opposite one.
         leap *= np.sign(leap @ step)
         return leap.reshape(shape)
 

@@ -12,8 +12,9 @@ from skmultiway._utils._arguments import (
 )
 from skmultiway._utils._extras import import_extra
 from skmultiway._utils._messages import format_bytes, list_briefly, warn
-from skmultiway._utils._parallel import limit_blas_threads, run_tasks
+from skmultiway._utils._parallel import run_tasks
 from skmultiway._utils._public import public
+from skmultiway._utils._threads import limit_blas_threads
 from skmultiway._utils._typing import Array
 
 __all__ = [

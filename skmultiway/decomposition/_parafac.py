@@ -94,7 +94,7 @@ class PARAFAC(BaseMultilinear):
     n_iter_ : int
         The number of iterations of the best start.
     converged_ : bool
-        False if the fit stopped at ``max_iter``, or because degenerate components diverged.
+        False if the fit stopped at ``max_iter``, or because components grew without end.
     loss_curve_ : ndarray of shape (n_iter_,)
         The best start's loss after each iteration; it never rises.
     start_losses_ : ndarray of shape (n_init,)

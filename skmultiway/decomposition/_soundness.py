@@ -56,7 +56,7 @@ def _warn_degenerate(cosines: Array, diverged: bool) -> bool:
         values, vectors = np.linalg.eigh(cosines)
         group = np.flatnonzero(np.abs(vectors[:, 0]) > 0.2)
         cancels = values[0] < _DEGENERATE_GROUP and abs(np.sign(vectors[group, 0]).sum()) > 1
-        members = group if cancels or diverged else members
+        members = group if cancels or (diverged and values[0] < _DEGENERATE_GROUP) else members
     if len(members):
         stopped = " The fit stopped, since the loss had all but ceased to fall." if diverged else ""
         warn(

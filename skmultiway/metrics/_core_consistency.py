@@ -11,7 +11,8 @@ from skmultiway._algebra.tucker import Projector
 from skmultiway._algebra.tucker_equations import Rereader
 from skmultiway._algebra.tucker_products import expand, squared_norm
 from skmultiway._utils import Array, format_bytes
-from skmultiway.metrics._factors import check_multilinear
+from skmultiway.decomposition._wrappers import preprocess
+from skmultiway.metrics._factors import find_multilinear
 
 _MOST_NUMBERS = 2**26  # in the core, or in its normal equations
 
@@ -25,7 +26,7 @@ def core_consistency(model: Any, X: Any, *, cell_weight: Any = None) -> float:
 
     Parameters
     ----------
-    model : fitted PARAFAC or DTLDInitializer
+    model : fitted PARAFAC or DTLDInitializer, or a Pipeline or search that contains one
         Its factors are used as they are, with the scale in mode 0. Constraints stay with the
         factors: the core is always free.
     X : array-like of shape (n_samples, J, K, ...) or Cells
@@ -48,10 +49,10 @@ def core_consistency(model: Any, X: Any, *, cell_weight: Any = None) -> float:
     >>> round(core_consistency(PARAFAC(3).fit(X), X))
     100
     """
-    check_multilinear(model, "model", "a fitted PARAFAC or DTLDInitializer")
+    given, model = model, find_multilinear(model, "model", "a fitted PARAFAC or DTLDInitializer")
     if getattr(model, "_cell_weighted", False) and cell_weight is None:
         raise ValueError("The model was fitted with cell_weight. Pass the same cell_weight here.")
-    observed = model._observe(model._read_training(X), cell_weight)
+    observed = model._observe(model._read_training(preprocess(given, X)), cell_weight)
     factors = [np.nan_to_num(factor.astype(np.float64)) for factor in model.factors_]
     factors[0] /= observed.scale
     n_components = factors[0].shape[1]

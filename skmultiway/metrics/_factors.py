@@ -5,26 +5,22 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator
-from sklearn.utils.validation import check_is_fitted
 
 from skmultiway._algebra import unit_columns
 from skmultiway._utils import Array
 from skmultiway.decomposition import PARAFAC, DTLDInitializer
+from skmultiway.decomposition._wrappers import unwrap
 
 _FORMS = "a fitted PARAFAC or DTLDInitializer, a list of factors, or a (weights, factors) pair"
 
 
-def check_multilinear(model: Any, name: str, allowed: str) -> None:
-    """Refuse anything but a fitted sum of rank-one components."""
+def find_multilinear(model: Any, name: str, allowed: str) -> PARAFAC | DTLDInitializer:
+    """Return the fitted sum of rank-one components that ``model`` is or contains."""
+    model = unwrap(model)
     if isinstance(model, PARAFAC | DTLDInitializer):
-        check_is_fitted(model)
-        return
+        return model
     remedy = ""
-    if hasattr(model, "steps"):
-        remedy = " Pass the decomposition step, such as pipeline[-1], and preprocessed data if any."
-    elif hasattr(model, "best_estimator_"):
-        remedy = " Pass its best_estimator_."
-    elif hasattr(model, "core_"):
+    if hasattr(model, "core_"):
         remedy = " The components of a Tucker model can be rotated, so they have no identity."
     raise ValueError(f"{name} must be {allowed}; got a {type(model).__name__}.{remedy}")
 
@@ -32,8 +28,8 @@ def check_multilinear(model: Any, name: str, allowed: str) -> None:
 def read_factors(model: Any, name: str) -> list[Array]:
     """Return one ``(levels, components)`` float64 factor per mode; NaN marks an unknown level."""
     if isinstance(model, BaseEstimator | str) or not isinstance(model, Iterable):
-        check_multilinear(model, name, _FORMS)
-        return [factor.astype(np.float64) for factor in model.factors_]  # type: ignore[union-attr]
+        factors = find_multilinear(model, name, _FORMS).factors_
+        return [factor.astype(np.float64) for factor in factors]
     if isinstance(model, np.ndarray) and model.dtype != object:
         raise ValueError(f"{name} must be {_FORMS}; got one array. For one factor, pass [factor].")
     parts, weights = list(model), None

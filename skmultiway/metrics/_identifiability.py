@@ -9,6 +9,7 @@ import numpy as np
 
 from skmultiway._algebra import khatri_rao
 from skmultiway._utils import Array, check_modes, check_number, public
+from skmultiway.decomposition._wrappers import unwrap
 from skmultiway.metrics._factors import known_levels, read_factors
 
 _MOST_SUBSETS = 10**6
@@ -116,7 +117,7 @@ def identifiability(model: Any, *, modes: Any = None, tol: float = 1e-6) -> Iden
         raise ValueError("model has one factor. Pass the factors of all its modes.")
     pairs: list[Any] = list(itertools.combinations(range(n_modes), 2))
     if modes is not None:
-        pairs = [check_modes(modes, "modes", n_modes, getattr(model, "mode_names_", None))]
+        pairs = [check_modes(modes, "modes", n_modes, getattr(unwrap(model), "mode_names_", None))]
         if len(pairs[0]) != 2:
             raise ValueError(f"modes must be the two modes for IC1 and IC2; got {modes!r}.")
     margins = {pair: _margins(factors, pair) for pair in pairs}

@@ -6,10 +6,10 @@ from numpy.testing import assert_allclose
 from scipy.optimize import nnls
 
 from skmultiway._algebra import (
-    CompleteGaussNewton,
     Equations,
     GaussNewton,
     Observed,
+    ReducedGaussNewton,
     _sources,
     parafac_array,
     residual_losses,
@@ -17,7 +17,7 @@ from skmultiway._algebra import (
     solve_nonnegative,
 )
 
-SHAPES = [(7, 5), (6, 5, 4), (2, 9, 8), (5, 3, 4, 6), (3, 2, 4, 2, 3)]
+SHAPES = [(7, 5), (8, 5, 4), (2, 9, 8), (5, 3, 4, 6), (3, 2, 4, 2, 3)]
 PATTERNS = ["complete", "shared", "groups", "random", "weights"]
 
 
@@ -87,10 +87,8 @@ def test_gauss_newton_step(shape, pattern, bounded):
     kept = flat(free) & (weights.ravel() @ V**2 > 0)
     matrix = V[:, kept].T * weights.ravel() @ V[:, kept]
     expected = np.linalg.solve(matrix + 0.1 * np.diag(np.diag(matrix)), flat(descents)[kept])
-    systems = [GaussNewton(factors, grams, data.block, free if bounded else None)]
-    if pattern == "complete" and not bounded:
-        systems.append(CompleteGaussNewton(factors, grams))
-    for system in systems:
+    for System in (GaussNewton, ReducedGaussNewton):
+        system = System(factors, grams, data.block, free if bounded else None)
         step = flat(system.solve(descents, 0.1))
         assert_allclose(step[kept], expected, rtol=1e-7, atol=1e-9)
         assert not step[~flat(free)].any()

@@ -220,3 +220,15 @@ def test_bad_arguments(low_rank, arguments, message):
 def test_bad_weights(low_rank, weights):
     with pytest.raises(ValueError, match="weight"):
         PARAFAC().fit(low_rank, cell_weight=weights)
+
+
+def test_a_component_at_zero_gets_another_chance():
+    X, truth = make_fluorescence((12, 20, 14), 3, noise=0.01)
+    start = [factor.copy() for factor in truth]
+    start[0][:, 2] = 0
+    X[:, -1] = -X.max()  # loadings on this level alone cannot grow
+    start[1][:, 2] = np.arange(20) == 19
+    stuck = PARAFAC(2, constraints="nonnegative").fit(X)
+    model = PARAFAC(3, constraints="nonnegative", init=start).fit(X)
+    assert model.sse_ < stuck.sse_
+    assert factor_match_score(model.factors_[::2], truth[::2]) > 0.99

@@ -40,7 +40,7 @@ def test_component_shares(model, X):
 def test_level_fit_over_the_observed_cells(X):
     X = np.where(np.random.default_rng(0).random(X.shape) < 0.1, np.nan, X)
     X[:, 3] = np.nan
-    for model in (Tucker3(2).fit(as_cells(X)[:]), Tucker2(2).fit(as_cells(X))):
+    for model in (Tucker3(2).fit(as_cells(X)[:]), Tucker2(2).fit(as_cells(X)[:])):
         errors = (X - model.reconstruct()) ** 2
         for mode, others in enumerate([(1, 2), (0, 2), (0, 1)]):
             with np.errstate(invalid="ignore"):

@@ -112,7 +112,7 @@ def test_labelled_models_are_compared_by_name_and_coordinates():
         (np.ones((3, 7, 2)), "one array"),
         ([], "one factor"),
         (None, "fitted PARAFAC"),
-        (make_pipeline(PARAFAC()), r"pipeline\[-1\]"),
+        (make_pipeline(PARAFAC()), "not fitted"),
     ],
 )
 def test_bad_input(b, message):
@@ -125,3 +125,16 @@ def test_tucker_and_unfitted_models_are_refused(low_rank):
         factor_match_score(Tucker3().fit(low_rank), random_factors(2))
     with pytest.raises(NotFittedError):
         factor_match_score(PARAFAC(), random_factors(2))
+
+
+def test_metrics_find_the_model_in_a_pipeline(low_rank):
+    from sklearn.linear_model import Ridge
+
+    from skmultiway.metrics import core_consistency
+    from skmultiway.preprocessing import MultiwayScaler
+
+    pipeline = make_pipeline(MultiwayScaler(), PARAFAC(2), Ridge()).fit(low_rank, np.arange(12))
+    centred = low_rank - low_rank.mean(axis=0)
+    bare = PARAFAC(2).fit(centred)
+    assert factor_match_score(pipeline, bare) == pytest.approx(1)
+    assert core_consistency(pipeline, low_rank) == pytest.approx(core_consistency(bare, centred))

@@ -44,7 +44,6 @@ def result(array):
     return compare_ranks(QUICK, array, [3, 1, 2, 500])
 
 
-@pytest.mark.filterwarnings("ignore::skmultiway.exceptions.MissingDataWarning")
 def test_columns_match_their_formulas(array, result):
     table, cells = result.table, as_cells(array)
     assert (result.best_n_components, result.best_model.n_components) == (2, 2)

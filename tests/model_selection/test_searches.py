@@ -66,7 +66,6 @@ def test_crossed_levels_on_real_arrays(load_array, name, prepare, rank):
     assert search.fit(as_cells(load_array(name, prepare))).best_params_ == {"n_components": rank}
 
 
-@pytest.mark.filterwarnings("ignore::skmultiway.exceptions.MissingDataWarning")
 def test_all_tools_agree_with_a_plain_loop_on_two_workers(low_rank):
     cells, estimator, grid = as_cells(low_rank), PARAFAC(n_init=1), {"n_components": [1, 2]}
     for cv in SPLITTERS[1:]:

@@ -8,6 +8,8 @@ import numpy as np
 from skmultiway._solvers.anderson import Anderson
 from skmultiway._solvers.parafac._problem import Problem, Run
 
+_STALL = (7, 0.1)  # gains that take more than 7 sweeps to fall to a tenth
+
 
 class _Safeguard:
     """Judges one run's sweeps, and decides how far to trust the next extrapolation."""
@@ -41,32 +43,37 @@ class _Safeguard:
         return False
 
 
-def alternate(problem: Problem, runs: Sequence[Run], n_sweeps: int) -> None:
-    """Advance the runs together, each until it converges or for ``n_sweeps`` sweeps."""
+def alternate(
+    problem: Problem, runs: Sequence[Run], n_sweeps: int, patience: float = math.inf
+) -> None:
+    """Advance the runs together, each until it converges or for ``n_sweeps`` sweeps.
+
+    After ``patience`` sweeps they also stop as soon as the first of them stalls.
+    """
     guards = [_Safeguard(problem, run) for run in runs if not run.done]
     if not guards:
         return
-    trial = best = np.stack([guard.run.point for guard in guards])
+    trial = best = problem.join(problem.split(np.array([guard.run.point for guard in guards])))
     state, units = problem.state()
     anderson = Anderson(len(guards), best[0, :, state].size)
-    for _ in range(n_sweeps):
+    for sweep in range(1, n_sweeps + 1):
         swept, losses = problem.sweep(trial, best)
-        rejected = [i for i, guard in enumerate(guards) if not guard.accepts(losses[i])]
-        running = [i for i, guard in enumerate(guards) if not guard.run.done]
-        if running:
-            step = swept[:, :, state] - trial[:, :, state]
-            leap = anderson.leap(swept[:, :, state], step if units is None else step * units)
-        for i in rejected:
-            swept[i] = best[i]
-        for guard, point in zip(guards, swept, strict=True):
-            guard.run.point = point
-        if not running:
+        step = swept[:, :, state] - trial[:, :, state]
+        leap = anderson.leap(swept[:, :, state], step if units is None else step * units)
+        running = []
+        for i, guard in enumerate(guards):
+            if not guard.accepts(losses[i]):
+                swept[i] = best[i]
+                anderson.forget(i)
+            if guard.plain or guard.trust < 1:
+                leap[i] *= 0.0 if guard.plain else guard.trust
+            guard.run.point = swept[i]
+            if not guard.run.converged:
+                running.append(i)
+        if not running or (sweep >= patience and guards[0].run.stalls(*_STALL)):
             return
-        for i in rejected:
-            anderson.forget(i)
         best, trial = swept, swept.copy()
-        trust = [0.0 if guard.plain else guard.trust for guard in guards]
-        trial[:, :, state] += leap * np.array(trust)[:, None, None]
+        trial[:, :, state] += leap
         if len(running) < len(guards):
             anderson.keep(running)
             best, trial, guards = best[running], trial[running], [guards[i] for i in running]

@@ -12,7 +12,7 @@ from skmultiway._solvers.parafac._als import alternate
 from skmultiway._solvers.parafac._conditions import Conditions
 from skmultiway._solvers.parafac._problem import Problem, Run
 from skmultiway._solvers.parafac._race import Entrant, merged, race
-from skmultiway._solvers.parafac._schedule import finish
+from skmultiway._solvers.parafac._schedule import finish, lm_is_cheap
 from skmultiway._solvers.parafac._stand_in import StandIn
 from skmultiway._solvers.parafac._starts import first_start, random_starts
 from skmultiway._utils import Array, run_tasks
@@ -78,7 +78,7 @@ def _race_and_polish(
     full: Problem, settings: Settings, first: int, rng: np.random.Generator
 ) -> list[Entrant]:
     n_components, max_iter = settings.n_components, settings.max_iter
-    stand_in = StandIn.of(full, n_components)
+    stand_in = StandIn.of(full, n_components, racing=settings.n_starts - first > 1)
     problem = stand_in.problem
     budget = max_iter if problem is full else max_iter // 2
     size = _batch_size(problem, n_components)
@@ -118,7 +118,9 @@ def _polish(stand_in: StandIn, entrants: list[Entrant], settings: Settings) -> l
     for entrant in entrants:
         run = entrant.run
         losses = [loss for loss in run.losses if stand_in.exact and not full.is_near_exact(loss)]
-        entrant.run = Run(stand_in.lift(run.point), losses)
+        entrant.run = Run(stand_in.lift(run.point), losses, damping=min(run.damping, 1e-3))
+        entrant.run.revivals = run.revivals
+        entrant.run.needs_lm = run.needs_lm and lm_is_cheap(full, settings.n_components)
         if not losses or len(losses) < len(run.losses):
             unmeasured.append(entrant.run)
     if settings.max_iter and len(entrants) > 1:

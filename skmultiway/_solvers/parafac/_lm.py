@@ -2,17 +2,21 @@
 
 import numpy as np
 
-from skmultiway._algebra import CompleteGaussNewton, GaussNewton, gram_times
+from skmultiway._algebra import ReducedGaussNewton, gram_times
 from skmultiway._solvers.parafac._problem import Problem, Run
 from skmultiway._utils import Array
 
+_UNDAMPED = 1e-8
 _DAMPING_RANGE = (1e-12, 1e4)
 
 
-def levenberg_marquardt(problem: Problem, run: Run, n_iterations: int) -> None:
-    """Advance a run until it converges, or for ``n_iterations`` trial steps."""
+def levenberg_marquardt(problem: Problem, run: Run, n_iterations: int, patient: bool) -> None:
+    """Advance a run until it converges, or for ``n_iterations`` trial steps.
+
+    Large residuals make even undamped steps slow. Unless ``patient``, that ends the turn.
+    """
     calm, linearized = 0, None
-    for _ in range(n_iterations):
+    for iteration in range(n_iterations):
         if run.done:
             return
         linearized = linearized or _linearize(problem, run.point)
@@ -32,24 +36,28 @@ def levenberg_marquardt(problem: Problem, run: Run, n_iterations: int) -> None:
             run.damping *= 8
         run.losses.append(loss if gain >= 0 else run.loss)
         run.converged = calm >= 2 or problem.is_exact(run.loss) or run.damping > _DAMPING_RANGE[1]
+        if not patient and iteration >= 5 and run.damping < _UNDAMPED and run.stalls(2, 0.25):
+            run.needs_lm, run.damping = False, _UNDAMPED * 100
+            return
 
 
-def _linearize(
-    problem: Problem, point: Array
-) -> tuple[GaussNewton | CompleteGaussNewton, list[Array]]:
-    factors = problem.split(point[None])
-    equations = problem.equations.at(factors)
+def _linearize(problem: Problem, point: Array) -> tuple[ReducedGaussNewton, list[Array]]:
+    equations = problem.equations.at(problem.split(point[None]))
+    factors = problem.split(point)
+    grams = [gram[0] for gram, _ in equations]
     descents = [
-        (rhs - gram_times(gram, factor))[0]
+        rhs[0] - gram_times(gram[0], factor)
         for (gram, rhs), factor in zip(equations, factors, strict=True)
     ]
-    grams = [gram[0] for gram, _ in equations]
-    factors = problem.split(point)
     free = [
         np.ones(factor.shape, dtype=bool) if constraint.signed else factor > 0
         for constraint, factor in zip(problem.conditions.per_mode, factors, strict=True)
     ]
-    bounded = not all(mask.all() for mask in free)
-    if problem.equations.complete and not bounded:
-        return CompleteGaussNewton(factors, grams), descents
-    return GaussNewton(factors, grams, problem.equations.block, free if bounded else None), descents
+    bounds = None if all(mask.all() for mask in free) else free
+    if not problem.equations.nearly_complete:
+        return ReducedGaussNewton(factors, grams, problem.equations.block, bounds), descents
+    if not problem.equations.complete:
+        # V'V of the complete array is close, and larger; with the true descent, the step is safe.
+        moments = [factor @ factor.T for factor in factors]
+        grams = [np.prod(moments[:m] + moments[m + 1 :], axis=0) for m in range(len(factors))]
+    return ReducedGaussNewton(factors, grams, None, bounds), descents

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skmultiway._algebra import leading_directions, probe, solve_free
+from skmultiway._algebra import khatri_rao, leading_directions, probe, solve_damped
 from skmultiway._utils import Array
 
 _NEGLIGIBLE = 1e-7  # a singular value, relative to the largest; Gram matrices resolve no less
@@ -84,14 +84,13 @@ class Pencil:
         inverse = _inverse(vectors)
         first = vectors.swapaxes(1, 2)
         second = inverse @ self.reference
-        by_diagonal = np.einsum("sra,kab,sbr->srk", inverse, self.ratios(self.slabs), vectors)
+        by_diagonal = _diagonals(inverse, first @ _inverse(self.reference).T, self.slabs)
         if symmetric:
             by_diagonal *= (second * first).sum(axis=2, keepdims=True)
             second = first
         gram = (first @ first.swapaxes(1, 2)) * (second @ second.swapaxes(1, 2))
-        products = (first[..., :, None] * second[..., None, :]).reshape(*first.shape[:2], -1)
-        rhs = products @ self.slabs.reshape(len(self.slabs), -1).T
-        by_regression = solve_free(gram, rhs, solve_free(gram, rhs, np.zeros_like(rhs)))
+        rhs = _diagonals(first, second, self.slabs)
+        by_regression = solve_damped(gram, rhs)
         return eigenvalues, [first @ self.rows, second @ self.columns, by_regression], by_diagonal
 
     def _eigen(self, matrices: Array, symmetric: bool) -> tuple[Array, Array]:
@@ -111,6 +110,11 @@ class Pencil:
 def _project(array: Array, rows: Array, columns: Array) -> Array:
     reduced = (rows @ array.reshape(len(array), -1)).reshape(len(rows), *array.shape[1:])
     return (columns @ reduced).transpose(2, 0, 1)
+
+
+def _diagonals(left: Array, right: Array, slabs: Array) -> Array:
+    """Return ``left[s, r] @ slabs[k] @ right[s, r]``, as ``(S, R, K)``."""
+    return khatri_rao([left, right]) @ slabs.reshape(len(slabs), -1).T
 
 
 def _inverse(matrices: Array) -> Array:

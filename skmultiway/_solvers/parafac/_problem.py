@@ -1,18 +1,20 @@
 """A PARAFAC problem, and the state of the starts that work on it.
 
 A *point* holds all factors of several starts side by side, as ``(S, R, sum of levels)``. Mode 0
-carries the scale; the rows of the other modes have unit length.
+carries the scale; the rows of the other modes have unit length, or are near it.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import reduce
 from itertools import accumulate, pairwise
+from operator import mul
 
 import numpy as np
 
-from skmultiway._algebra import Equations, residual_losses
+from skmultiway._algebra import Equations, PlainSweep, residual_losses
 from skmultiway._solvers.parafac._conditions import Conditions
 from skmultiway._utils import Array
 
@@ -28,8 +30,10 @@ class Run:
     point: Array  # (R, sum of levels)
     losses: list[float] = field(default_factory=list)  # after each iteration
     converged: bool = False
+    needs_lm: bool = False  # whether sweeps stalled, and Levenberg-Marquardt steps did not
+    revivals: int = 0
     damping: float = 1e-3  # of the next Levenberg-Marquardt step
-    diverged: bool = False  # components grow and cancel, and the loss has all but stopped falling
+    diverged: bool = False  # components grow without end, and the loss has all but stopped falling
 
     @property
     def loss(self) -> float:
@@ -38,6 +42,13 @@ class Run:
     @property
     def done(self) -> bool:
         return self.converged or self.diverged
+
+    def stalls(self, window: int, ratio: float) -> bool:
+        """Tell whether the last ``window`` iterations gained over ``ratio`` times those before."""
+        if len(self.losses) <= 2 * window:
+            return False
+        first, middle, last = self.losses[-1 - 2 * window :: window]
+        return middle - last > ratio * (first - middle)
 
 
 class Problem:
@@ -50,6 +61,10 @@ class Problem:
         self._firsts = np.array(stops[:-1])
         self._lengths = np.array(self.shape)
         self._slices = [slice(a, b) for a, b in pairwise(stops)]
+        self._plain = None
+        free = all(map(conditions.is_free, range(len(self.shape))))
+        if free and equations.complete and equations.block is not None:
+            self._plain = PlainSweep(equations.block.values, equations.sum_of_squares)
 
     def split(self, point: Array) -> list[Array]:
         return [point[..., levels] for levels in self._slices]
@@ -74,6 +89,10 @@ class Problem:
 
     def sweep(self, point: Array, fallback: Array | None = None) -> tuple[Array, list[float]]:
         """Update every mode once; return the new point, which is feasible, and its losses."""
+        if self._plain is not None and len(point) == 1:
+            swept, loss = self._plain(point[0])
+            if not self.is_near_exact(loss):
+                return swept[None], [loss]
         factors = self.split(point)
         losses = self._refined(self.equations.sweep(factors, self.conditions), factors)
         return self.join(factors, fallback), losses
@@ -127,11 +146,12 @@ class Problem:
         floor = _EXACT if self.equations.observed is not None else 8 * _EPSILON
         return loss <= floor * self.equations.sum_of_squares
 
-    def cosines(self, first: Array, second: Array) -> Array:
-        """Return the ``(..., R, R)`` triple cosines between the components of two points."""
-        a, b = self.split(first), self.split(second)
-        sizes = [np.maximum(np.linalg.norm(x[0], axis=-1), 1e-150) for x in (a, b)]
-        cosines = 1 / sizes[0][..., :, None] / sizes[1][..., None, :]
-        for x, y in zip(a, b, strict=True):
-            cosines = cosines * (x @ y.swapaxes(-1, -2))
-        return cosines
+    def sizes(self, point: Array) -> Array:
+        """Return the length of each component of an ``(R, sum of levels)`` point."""
+        return np.sqrt(np.add.reduceat(point * point, self._firsts, axis=-1)).prod(axis=-1)
+
+    def cosines(self, point: Array) -> Array:
+        """Return the triple cosines between the components of an ``(R, sum of levels)`` point."""
+        products = reduce(mul, (factor @ factor.T for factor in self.split(point)))
+        sizes = np.maximum(np.sqrt(products.diagonal()), 1e-150)
+        return products / sizes / sizes[:, None]

@@ -12,10 +12,11 @@ from skmultiway._solvers.parafac._schedule import turns
 from skmultiway._utils import Array
 
 # The sweeps of each round, and how many distinct runs survive it. The eventual winner is often
-# in a swamp at first, so the first round only lets runs meet.
-_ROUNDS = ((15, 16), (15, 10), (20, 5), (25, 3))
+# in a swamp at first, so the first rounds only let runs meet.
+_ROUNDS = ((15, 16), (15, 16), (20, 12), (30, 8), (40, 4))
+_FAR_BEHIND = 1.05  # times the loss on which a quarter of the starts have converged
 _RECENT = 20  # iterations
-_PATIENCE = 20  # how many times its recent gain a finalist may be behind
+_PATIENCE = 200  # how many times its recent gain a finalist may be behind
 _END = object()
 _SAME = 0.9995  # the triple cosine above which two components are the same
 
@@ -38,8 +39,11 @@ def race(problem: Problem, points: Array, first: int, solver: str, max_iter: int
         alternate(problem, [entrant.run for entrant in running], min(n_sweeps, max_iter - spent))
         spent = min(spent + n_sweeps, max_iter)
         entrants = merged(problem, entrants)
-        for entrant in [entrant for entrant in entrants if entrant.finalist][n_kept:]:
-            entrant.finalist = False
+        leader = entrants[0]
+        settled = leader.run.converged and 4 * len(leader.starts) >= len(points)
+        for place, entrant in enumerate(entrant for entrant in entrants if entrant.finalist):
+            far = settled and spent >= 30 and entrant.run.loss > _FAR_BEHIND * abs(leader.run.loss)
+            entrant.finalist = place < n_kept and not far
     return _final(problem, entrants, solver, max_iter)
 
 
@@ -78,7 +82,7 @@ def merged(problem: Problem, entrants: list[Entrant]) -> list[Entrant]:
         levels.append((level, entrant.starts[0]))
     entrants = [entrants[i] for i in sorted(range(len(levels)), key=levels.__getitem__)]
     n, points = len(entrants), np.concatenate([entrant.run.point for entrant in entrants])
-    cosines = problem.cosines(points, points).reshape(n, -1, n, len(points) // n)
+    cosines = problem.cosines(points).reshape(n, -1, n, len(points) // n)
     covered = cosines.max(axis=3).min(axis=1) > _SAME
     same = (covered & covered.T).tolist()
     kept: dict[int, Entrant] = {}

@@ -11,7 +11,9 @@ from skmultiway._solvers.parafac._problem import Problem
 from skmultiway._utils import Array
 
 _WORTH_COMPRESSING = 2**13  # cells; below this, a sweep's time is all overhead
-_FINEST = 1e-8  # the stand-in differs from the array by more than this
+# Tolerances on the stand-in. The rough one is for a lone start whose sweeps on the array are cheap.
+_FINE, _ROUGH = 1e-8, 1e-5
+_CHEAP_SWEEP = 2**19  # cells times components
 _SUBSAMPLE_CELLS = 2**20
 
 
@@ -26,14 +28,15 @@ class StandIn:
     exact: bool  # whether a point has the same loss in both problems
 
     @classmethod
-    def of(cls, full: Problem, n_components: int) -> StandIn:
+    def of(cls, full: Problem, n_components: int, racing: bool) -> StandIn:
         data = full.equations.observed
         assert data is not None
         whole: list[Array | None] = [None] * data.ndim
         if data.block is not None and data.size <= _WORTH_COMPRESSING:
             return cls(full, full, data, whole, exact=True)
-        tol = max(full.tol, _FINEST)
-        compressed = compress(data, 2 * n_components + 2)
+        cheap = data.complete and data.size * n_components < _CHEAP_SWEEP
+        tol = max(full.tol, _ROUGH if cheap and not racing else _FINE)
+        compressed = compress(data, n_components + min(n_components + 2, 6))
         if compressed is not None and (
             data.block is None or any(basis is not None for basis in compressed.bases)
         ):

@@ -56,14 +56,21 @@ class Stop:
         return 0.1 * (first - middle) < middle - last <= self.crawl * last
 
 
-def iterate(sweep: Callable[[Model], Model], model: Model, stop: Stop, mixed: Sequence[int]) -> Run:
+def iterate(
+    sweep: Callable[[Model], Model],
+    model: Model,
+    stop: Stop,
+    mixed: Sequence[int],
+    losses: list[float] | None = None,
+) -> Run:
     """Repeat ``sweep`` from mixtures of its last few results, by Anderson acceleration.
 
     ``mixed`` lists the modes whose factors are mixed, and -1 for the core. A sweep from a mixture
-    that does not lower the loss is thrown away.
+    that does not lower the loss is thrown away. An empty list of ``losses`` is kept up to date.
     """
     layout = _Layout(mixed, math.sqrt(stop.sum_of_squares))
-    losses = [model.loss]
+    losses = [] if losses is None else losses
+    losses.append(model.loss)
     point = layout.pack(model)
     anderson, leap = Anderson(1, point.size), np.zeros(0)
     while not stop.reached(losses):

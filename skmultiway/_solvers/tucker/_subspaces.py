@@ -69,7 +69,7 @@ def _probe(length: int, size: int) -> Array:
 
 
 def _eigenvectors(gram: Array, size: int) -> Array:
-    if len(gram) > max(32, 4 * size):
+    if len(gram) > max(256, 4 * size):  # below this, all the vectors cost no more than a few
         wanted = (len(gram) - size, len(gram) - 1)
         vectors = eigh(gram, subset_by_index=wanted, check_finite=False)[1]
         if vectors.shape[1] == size:  # LAPACK may return fewer if eigenvalues are equal

@@ -1,6 +1,8 @@
 """TUCKALS (Kroonenberg and De Leeuw, 1979), for data with no missing cell among its levels."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -57,14 +59,23 @@ class _Tuckals:
         return self.sizes[mode] or self.data.shape[mode]
 
     def run(self, model: Model) -> Run:
-        return iterate(self.sweep, model, self.stop, self.modes[1:])
+        losses: list[float] = []
+        return iterate(partial(self.sweep, losses=losses), model, self.stop, self.modes[1:], losses)
 
-    def sweep(self, model: Model) -> Model:
+    def sweep(self, model: Model, losses: Sequence[float] = ()) -> Model:
         bases = list(model.factors)
         if model.loss == np.inf:  # a mixture of bases is not orthonormal
             bases = [basis if basis is None else orthonormal(basis) for basis in bases]
-        self.update(self.data, bases, self.modes[0], bases)
-        return self.update_others(bases)
+        core = self.update(self.data, bases, self.modes[0], bases)
+        if self.stop.costly and len(self.modes) == 2 and core is not None:
+            # With two modes, half a sweep shows as well as a whole one that the gains have ended.
+            half = self.measured(core, bases)
+            if self.is_last(half, losses):
+                return half
+        return self.update_others(bases, losses)
+
+    def is_last(self, model: Model, losses: Sequence[float]) -> bool:
+        return bool(losses) and model.loss < losses[-1] and self.stop.reached([*losses, model.loss])
 
     def update(
         self, data: Projector, bases: list[Array | None], mode: int, pending: Factors
@@ -73,7 +84,7 @@ class _Tuckals:
         bases[mode], core = best_basis(data, others, mode, self.size(mode), bases[mode])
         return core
 
-    def update_others(self, bases: list[Array | None]) -> Model:
+    def update_others(self, bases: list[Array | None], losses: Sequence[float] = ()) -> Model:
         first, *others = self.modes
         data, done = self.data, []
         only_first = without(bases, *others)
@@ -86,7 +97,7 @@ class _Tuckals:
         if core is None:
             core = data.project(without(bases, *done))
         model = self.measured(core, bases)
-        if not (self.stop.costly and done and len(others) > 1):
+        if not (self.stop.costly and done and len(others) > 1) or self.is_last(model, losses):
             return model
         # Sweeps over the small projection are cheap beside a pass.
         lost = max(self.stop.sum_of_squares - squared_norm(reduced), 0.0)
