@@ -16,17 +16,16 @@ def subsample(data: Observed, n_samples: int) -> Observed:
     """Return a fixed random choice of the samples, in memory, in the blocks' units."""
     chosen = np.zeros(data.shape[0], dtype=bool)
     chosen[np.random.default_rng(0).permutation(len(chosen))[:n_samples]] = True
-    cells, weights = data.scan(_take_samples, rows=[chosen]).per_sample
-    if np.isin(weights, (0.0, 1.0)).all():
-        return of_block(Block.prepare(np.where(weights > 0, cells, np.nan)))
-    return of_block(Block.prepare(cells, weights))
+    values, weights = data.scan(_take_samples, rows=[chosen]).per_sample
+    weighted = not ((weights == 0) | (weights == 1)).all()
+    return of_block(Block(values, weights, np.arange(len(values)), weighted))
 
 
 def _take_samples(block: Block, chosen: Array) -> Scan:
-    cells = block.cells()[chosen]
+    values = block.values[chosen]
     if block.masks is None:
-        return Scan(per_sample=(cells, np.ones(cells.shape)))
-    return Scan(per_sample=(cells, block.masks[block.sample_masks[chosen]]))
+        return Scan(per_sample=(values, np.ones(values.shape)))
+    return Scan(per_sample=(values, block.masks[block.sample_masks[chosen]]))
 
 
 def of_block(block: Block) -> Observed:
@@ -40,8 +39,7 @@ def symmetrized(data: Observed, first: int, second: int) -> Observed:
 
     For a model that is symmetric in those modes, the loss differs only by a constant.
     """
-    cells, weights = data.scan(_take_samples, rows=[np.ones(data.shape[0], bool)]).per_sample
-    values = cells * weights
+    values, weights = data.scan(_take_samples, rows=[np.ones(data.shape[0], bool)]).per_sample
     values = values + values.swapaxes(first, second)
     weights = weights + weights.swapaxes(first, second)
     cells = np.divide(values, weights, out=np.zeros(values.shape), where=weights > 0)
@@ -63,4 +61,6 @@ def filled(data: Observed, factors: Sequence[Array] | None) -> Array:
         factors = [np.ones((1, length)) for length in data.shape]
         factors[0] *= cells.sum() / counts[0].sum()
     model = parafac_array([(factor * (n > 0)).T for factor, n in zip(factors, counts, strict=True)])
-    return np.where(block.weights() > 0, cells, model)
+    for run in block.slices():
+        np.copyto(model[run], cells[run], where=block.weights(run) > 0)
+    return model

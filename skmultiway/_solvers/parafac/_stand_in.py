@@ -47,7 +47,8 @@ class StandIn:
             problem = Problem(equations, full.conditions, tol)
             core = of_block(equations.block if all(free) else compressed.block([True] * data.ndim))
             return cls(full, problem, core, compressed.bases, all(b is None for b in kept))
-        n_samples = max(_SUBSAMPLE_CELLS * data.shape[0] // data.size, 8 * n_components)
+        n_cells = min(max(data.size // 8, _SUBSAMPLE_CELLS // 2), _SUBSAMPLE_CELLS)
+        n_samples = max(n_cells * data.shape[0] // data.size, 8 * n_components)
         if data.block is None or (full.conditions.by_level(0) and 2 * n_samples < data.shape[0]):
             core = subsample(data, n_samples)
             if core.sum_of_squares > 0 or data.block is None:
