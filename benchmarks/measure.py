@@ -14,7 +14,7 @@ def seconds(call: Callable[[], Any], budget: float = 1.5) -> float:
     """Return the fastest of up to 50 calls, or as many as fit in ``budget`` seconds."""
     time.sleep(0.3)  # lets the spinning threads of the previous library go to sleep
     times: list[float] = []
-    while len(times) < 50 and (sum(times) < budget or (len(times) < 3 and sum(times) < 10)):
+    while len(times) < 50 and (sum(times) < budget or (len(times) < 3 and sum(times) < 2)):
         start = time.perf_counter()
         call()
         times.append(time.perf_counter() - start)

@@ -7,11 +7,14 @@ skmultiway runs with its defaults, to its own much stricter stopping rule.
 
 import argparse
 import gc
+import json
 import math
 import time
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
 
@@ -24,6 +27,9 @@ from threadpoolctl import threadpool_limits
 import skmultiway
 
 ACCURACY = 1e-6
+N_ROUNDS = 3
+OUR_CALLS = {"n_init=1": {"n_init": 1}, "default": {}}
+Choice = dict[str, Any]
 
 
 @dataclass
@@ -75,32 +81,51 @@ def fewest_iterations(setting: Setting, X: Array, best: float, limit: float) -> 
     return high, gap
 
 
-def measure_peers(case: Case, X: Array, best: float, limit: float) -> dict[str, Result]:
-    results: dict[str, Result] = {}
+def search_peers(case: Case, X: Array, best: float, limit: float) -> dict[str, Choice]:
+    """Find each library's fastest setting, and the iterations that it needs."""
+    choices: dict[str, Choice] = {}
+    fastest: dict[str, float] = {}
     for setting in settings(case, X):
-        so_far = results.setdefault(setting.library, Result("none"))
-        n, gap = fewest_iterations(setting, X, best, min(limit, 1.5 * so_far.seconds + 0.02))
-        so_far.gap = float(np.fmin(so_far.gap, gap))
-        if not n:
-            continue
-        call = partial(setting.fit, n)
-        with threadpool_limits(1):
-            single = seconds(call, budget=0.5)
-        fastest = min(single, seconds(call, budget=0.5))
-        if fastest < so_far.seconds:
-            name = f"{setting.name}, {n} iterations"
+        library = setting.library
+        choice = choices.setdefault(library, {"setting": None, "iterations": 0, "gap": math.inf})
+        to_beat = fastest.get(library, math.inf)
+        n, gap = fewest_iterations(setting, X, best, min(limit, 1.5 * to_beat + 0.02))
+        choice["gap"] = float(np.fmin(choice["gap"], gap))
+        if n and (elapsed := peer_seconds(partial(setting.fit, n))) < to_beat:
+            fastest[library] = elapsed
+            choice.update(setting=setting.name, iterations=n)
+    return choices
+
+
+def peer_seconds(call: Callable[[], Any]) -> float:
+    with threadpool_limits(1):
+        single = seconds(call, budget=0.4)
+    return min(single, seconds(call, budget=0.4))
+
+
+def measure(case: Case, X: Array, best: float, choices: dict[str, Choice]) -> dict[str, Result]:
+    """Time all in turn, for several rounds, so that a slow spell of the machine spares none."""
+    results = {library: Result("", gap=choice["gap"]) for library, choice in choices.items()}
+    timers: dict[str, Callable[[], float]] = {}
+    for setting in settings(case, X):
+        choice = choices.get(setting.library)
+        if choice and choice["setting"] == setting.name:
+            n = choice["iterations"]
+            gap = sse(X, setting.to_array(setting.fit(n))) / best - 1
+            if gap > ACCURACY:
+                raise SystemExit(f"{setting.library} no longer gets there: search again.")
             peak = peak_bytes(partial(setting.fit, min(n, 10)))
-            results[setting.library] = Result(name, fastest, so_far.gap, peak)
+            results[setting.library] = Result(f"{setting.name}, {n} iterations", gap=gap, peak=peak)
+            timers[setting.library] = partial(peer_seconds, partial(setting.fit, n))
+    for name, options in OUR_CALLS.items():
+        fit = partial(ours(case, **options).fit, X)
+        results[name] = Result("", gap=sse(X, fit().reconstruct()) / best - 1, peak=peak_bytes(fit))
+        if results[name].gap <= ACCURACY:
+            timers[name] = partial(seconds, fit, budget=0.4)
+    for _ in range(N_ROUNDS):
+        for name, timer in timers.items():
+            results[name].seconds = min(results[name].seconds, timer())
     return results
-
-
-def measure_ours(case: Case, X: Array, best: float, name: str, **options: Any) -> Result:
-    model = ours(case, **options)
-    gap = sse(X, model.fit(X).reconstruct()) / best - 1
-    if gap > ACCURACY:
-        return Result(name, gap=gap)
-    call = partial(model.fit, X)
-    return Result(name, seconds(call), gap, peak_bytes(call))
 
 
 def report(label: str, result: Result, X: Array) -> None:
@@ -116,8 +141,13 @@ def report(label: str, result: Result, X: Array) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", help="first words of the cases to run (default: all)")
-    parser.add_argument("--limit", type=float, default=20, help="seconds before a peer gives up")
+    parser.add_argument("--limit", type=float, default=10, help="seconds before a peer gives up")
+    parser.add_argument(
+        "--settings", type=Path, help="a JSON file that keeps the search's outcome, but no times"
+    )
     arguments = parser.parse_args()
+    stored = arguments.settings and arguments.settings.exists()
+    found = json.loads(arguments.settings.read_text()) if stored else {}
     warnings.simplefilter("ignore")
     print(describe_machine("tensorly", "pyttb", "pygenten"))
     ratios: dict[str, list[float]] = {}
@@ -132,19 +162,20 @@ def main() -> None:
         thorough = ours(case, n_init=64 if case.model == "PARAFAC" else 4, tol=1e-13).fit(X)
         best = min(case.published_sse(), sse(X, thorough.reconstruct()))
         print(f"{case.name}: shape {X.shape}, best sum of squares {best:.10g}", flush=True)
-        peers = measure_peers(case, X, best, arguments.limit)
-        for library, result in peers.items():
-            report(library, result, X)
-            if result.gap < -ACCURACY / 10:
-                print(f"  {library} found a better fit, by {-result.gap:.1e}")
-        peer = min(result.seconds for result in peers.values())
+        if case.name not in found:
+            found[case.name] = search_peers(case, X, best, arguments.limit)
+            if arguments.settings:
+                arguments.settings.write_text(json.dumps(found, indent=1))
+        results = measure(case, X, best, found[case.name])
+        peer = min(results[library].seconds for library in found[case.name])
         family = "PARAFAC" if case.model == "PARAFAC" else "Tucker"
-        for name, options in {"n_init=1": {"n_init": 1}, "default": {}}.items():
-            result = measure_ours(case, X, best, name, **options)
-            if peer < math.inf:
+        for name, result in results.items():
+            if name in OUR_CALLS and peer < math.inf:
                 ratios.setdefault(f"{family}, {name}", []).append(peer / result.seconds)
-                result.name += f": {peer / result.seconds:.1f} times as fast as the best peer"
-            report("skmultiway", result, X)
+                result.name = f"{peer / result.seconds:.1f} times as fast as the best peer"
+            elif result.gap < -ACCURACY / 10:
+                result.name += f"; a better fit than the best known, by {-result.gap:.1e}"
+            report(name, result, X)
     for name, values in ratios.items():
         mean = geometric_mean(values) if min(values) > 0 else 0.0
         print(f"{name}: geometric mean {mean:.1f}, least {min(values):.1f}, {len(values)} cases")

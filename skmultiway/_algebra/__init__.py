@@ -1,7 +1,7 @@
 """Contractions, Gram matrices and derivatives. Every pass over the data goes through here."""
 
 from skmultiway._algebra._block import Block
-from skmultiway._algebra._compression import Compressed, compress
+from skmultiway._algebra._compression import Compressed, compress, compress_over_holes
 from skmultiway._algebra._equations import (
     BlockEquations,
     Equations,
@@ -46,6 +46,7 @@ __all__ = [
     "ReducedGaussNewton",
     "Scan",
     "compress",
+    "compress_over_holes",
     "cross_block",
     "damped",
     "filled",

@@ -16,9 +16,11 @@ from skmultiway._algebra._observed import Observed
 from skmultiway._algebra._products import mode_product, unfold
 from skmultiway._algebra._sketches import sketch_mode, sketch_samples
 from skmultiway._algebra._sources import Scan
+from skmultiway._algebra._variants import of_block
 from skmultiway._utils import Array
 
 _MOST_MASKS = 16
+_REFILLS = 2
 _FEW_CELLS = 2**20  # up to here, more than two passes for a better subspace cost little
 _WORTH_REDUCING = 1.5  # how many times more levels than directions a class must have
 
@@ -32,6 +34,7 @@ class Compressed:
 
     core: Block
     bases: list[Array | None]
+    sum_of_squares: float  # of the array
 
     def block(self, reduced: Sequence[bool]) -> Block:
         """Return the core, with masks that have the core's levels in the ``reduced`` modes."""
@@ -78,7 +81,30 @@ def compress(data: Observed, size: int) -> Compressed | None:
         if basis is not None:
             bases[mode], values = basis, mode_product(values, basis, mode)
     weighted = data.block is not None and data.block.weighted
-    return Compressed(Block(values, masks, mask_of, weighted), bases)
+    return Compressed(Block(values, masks, mask_of, weighted), bases, data.sum_of_squares)
+
+
+def compress_over_holes(data: Observed, n_components: int, size: int) -> Compressed | None:
+    """Compress an array that lacks a few scattered cells, as if it had them; ``None`` otherwise.
+
+    The holes are filled from a Tucker model with no spare direction in which to keep a bad guess.
+    """
+    block = data.block
+    if block is None or data.size > 4 * _FEW_CELLS or not data.nearly_complete:
+        return None
+    holes = np.concatenate([block.weights(run) == 0 for run in block.slices()])
+    per_cell = data.cell_counts[1]
+    array = np.where(holes, block.values.sum(axis=0) / np.maximum(per_cell, 1), block.values)
+    for _ in range(_REFILLS):
+        model, bases = array, []
+        for mode in range(data.ndim):
+            bases.append(sketch_mode(model, mode, n_components))
+            model = mode_product(model, bases[mode], mode)
+        for mode in range(1, data.ndim):
+            model = mode_product(model, bases[mode].T, mode)
+        for run in block.slices():
+            np.copyto(array[run], mode_product(model, bases[0].T[run], 0), where=holes[run])
+    return compress(of_block(Block(array)), size)
 
 
 def _few_masks(data: Observed) -> tuple[Array | None, Array]:

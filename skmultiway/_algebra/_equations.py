@@ -35,15 +35,9 @@ class Equations(ABC):
     observed: Observed | None = None  # None if the array is only known approximately
     block: Block | None = None  # None if the array is streamed
 
-    @cached_property
+    @property
     def nearly_complete(self) -> bool:
-        """Whether no level lacks more than a few cells, and there are no weights."""
-        data = self.observed
-        if self.complete or data is None or data.raw_weights is not None:
-            return self.complete
-        if data.block is not None and data.block.weighted:
-            return False
-        return all(n.min() * len(n) >= 0.9 * data.size for n in data.level_counts)
+        return self.complete or (self.observed is not None and self.observed.nearly_complete)
 
     @abstractmethod
     def sweep(self, factors: list[Array], update: Update) -> Array:

@@ -18,6 +18,7 @@ DAMPING = 1e-11
 _TINY = 1e-200
 _FULL_EXCHANGES = 3
 _FEW_UNKNOWNS = 200
+_ALL_SETS_NUMBERS = 2**17
 _CACHED_NUMBERS = 2**15
 
 
@@ -76,10 +77,46 @@ def solve_free(gram: Array, rhs: Array, current: Array) -> Array:
 
 
 def solve_nonnegative(gram: Array, rhs: Array, current: Array) -> Array:
-    """Return the non-negative solutions, by block principal pivoting (Kim and Park, 2011).
+    """Return the non-negative least-squares solutions nearest to ``current``."""
+    size = rhs.shape[-2]
+    if gram.ndim == rhs.ndim and size <= 4 and rhs.size << size <= _ALL_SETS_NUMBERS:
+        solution = _try_all_sets(gram, rhs)
+        if solution is not None:
+            return solution
+    return _pivot(gram, rhs, current)
 
-    The positive entries of ``current`` are the first guess of each problem's free set.
+
+@cache
+def _free_sets(size: int) -> tuple[Array, Array]:
+    """Return every choice of free entries, and the negated identity's columns for the others."""
+    free = (np.arange(2**size)[:, None] >> np.arange(size) & 1).astype(np.float64)
+    return free[:, None], np.eye(size) * (free[:, None] - 1)
+
+
+def _try_all_sets(gram: Array, rhs: Array) -> Array | None:
+    """Solve for every free set at once, and pick the one that meets the optimality conditions.
+
+    For a few unknowns this takes a quarter of the calls of pivoting. It needs a regular matrix.
     """
+    size, n = rhs.shape[-2:]
+    free, bound = _free_sets(size)
+    gram = gram.reshape(-1, 1, size, size)
+    diagonal = gram.diagonal(axis1=2, axis2=3)[..., None]
+    try:  # a row of the result is a free entry, or the force that holds one at 0
+        inverses = np.linalg.inv(gram * free + diagonal * bound)
+    except np.linalg.LinAlgError:
+        return None
+    if not np.abs(inverses[:, -1:] * diagonal).max() < 1e6:
+        return None
+    results = inverses.reshape(len(gram), -1, size) @ rhs.reshape(-1, size, n)
+    results = results.reshape(len(gram), -1, size, n)
+    best = results.min(axis=2).argmax(axis=1)
+    chosen = results[np.arange(len(gram))[:, None], best, :, np.arange(n)] * free[best, 0]
+    return np.maximum(chosen.swapaxes(1, 2), 0.0, order="C").reshape(rhs.shape)
+
+
+def _pivot(gram: Array, rhs: Array, current: Array) -> Array:
+    """Do block principal pivoting (Kim and Park, 2011), from the free set of ``current``."""
     size = rhs.shape[-2]
     systems = _stack(gram, rhs)
     guess = np.maximum(current.swapaxes(0, -2).reshape(size, -1), 0.0)

@@ -100,6 +100,15 @@ class Observed:
         others = (tuple(axis for axis in axes if axis != mode) for mode in axes)
         return [per_sample, *(per_cell.sum(axis=axis) for axis in others)]
 
+    @cached_property
+    def nearly_complete(self) -> bool:
+        """Whether at most 2% of the cells are missing, and a third of any level; no weights."""
+        if self.raw_weights is not None or (self.block is not None and self.block.weighted):
+            return False
+        counts = self.level_counts
+        even = all(3 * n.min() * len(n) >= 2 * self.size for n in counts)
+        return even and counts[0].sum() >= 0.98 * self.size
+
     def scan(
         self, function: Callable[..., Scan], *shared: Any, rows: Sequence[Array] = (), axis: int = 0
     ) -> Scan:

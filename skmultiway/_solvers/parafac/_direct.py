@@ -26,6 +26,7 @@ class DirectMethod:
     method: str
     pair: tuple[int, int]
     symmetric: bool = False
+    hasty: bool = False  # fill missing cells from rough fits of 1, 2, 4, ... components
     refill: bool = False  # fill missing cells once more, from the fit with all the components
 
 
@@ -71,10 +72,13 @@ def direct_fit(data: Observed, n_components: int, how: DirectMethod, detail: boo
     problem = Problem(Equations.of(data), conditions, _FILL_TOLERANCE)
     fill = None
     if not data.complete and not (data.block.weighted and data.block.weights().all()):
-        for rank in range(1, n_components + how.refill):
+        ranks = [
+            r for r in range(1, n_components + how.refill) if not how.hasty or r.bit_count() == 1
+        ]
+        for rank in ranks:
             fit = _decompose(problem, filled(data, fill), rank, how, detail=False)
             run = Run(problem.join(fit.factors), [fit.losses[fit.best, 2]])
-            alternate(problem, [run], _FILL_SWEEPS)
+            alternate(problem, [run], _FILL_SWEEPS // (5 if how.hasty else 1))
             fill = problem.split(run.point)
     return _decompose(problem, filled(data, fill), n_components, how, detail)
 

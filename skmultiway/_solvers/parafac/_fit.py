@@ -20,6 +20,8 @@ from skmultiway._utils import Array, run_tasks
 HEAT = 16  # starts that race together; never set from n_jobs, which must not change the answer
 _BATCH_NUMBERS = 2**20
 _MOST_POLISHED = 4
+_CLOSE = 1.2
+_TRIAL_SWEEPS = 2
 
 
 @dataclass(frozen=True)
@@ -115,18 +117,22 @@ def _polish(stand_in: StandIn, entrants: list[Entrant], settings: Settings) -> l
     """Move the runs to the data, and finish the best one and any that could overtake it."""
     full = stand_in.full
     unmeasured = []
+    # A weak component may lie outside the stand-in, so close rivals are compared on the data.
+    close = _CLOSE * entrants[0].run.loss
+    rivals = len(entrants) > 1 and entrants[1].run.loss <= close
     for entrant in entrants:
         run = entrant.run
         losses = [loss for loss in run.losses if stand_in.exact and not full.is_near_exact(loss)]
         entrant.run = Run(stand_in.lift(run.point), losses, damping=min(run.damping, 1e-3))
         entrant.run.revivals = run.revivals
         entrant.run.needs_lm = run.needs_lm and lm_is_cheap(full, settings.n_components)
-        if not losses or len(losses) < len(run.losses):
+        if not losses or len(losses) < len(run.losses) or (rivals and run.loss <= close):
             unmeasured.append(entrant.run)
     if settings.max_iter and len(entrants) > 1:
         size = _batch_size(full, settings.n_components)
+        room = settings.max_iter - max(len(entrant.run.losses) for entrant in entrants)
         for start in range(0, len(unmeasured), size):
-            alternate(full, unmeasured[start : start + size], 1)
+            alternate(full, unmeasured[start : start + size], min(_TRIAL_SWEEPS, room))
         entrants = merged(full, entrants)
     best, reach = math.inf, 0.0
     for entrant in entrants[:_MOST_POLISHED]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from skmultiway._algebra import ReducedGaussNewton, gram_times
+from skmultiway._solvers.anderson import Anderson
 from skmultiway._solvers.parafac._problem import Problem, Run
 from skmultiway._utils import Array
 
@@ -13,30 +14,38 @@ _DAMPING_RANGE = (1e-12, 1e4)
 def levenberg_marquardt(problem: Problem, run: Run, n_iterations: int, patient: bool) -> None:
     """Advance a run until it converges, or for ``n_iterations`` trial steps.
 
-    Large residuals make even undamped steps slow. Unless ``patient``, that ends the turn.
+    Unless ``patient``, the turn ends when even undamped steps stall.
     """
-    calm, linearized = 0, None
+    calm, linearized, origin = 0, None, run.point
+    anderson, units = Anderson(1, origin.size), problem.units()
     for iteration in range(n_iterations):
         if run.done:
             return
-        linearized = linearized or _linearize(problem, run.point)
+        linearized = linearized or _linearize(problem, origin)
         system, descents = linearized
         try:
             step = np.concatenate(system.solve(descents, run.damping), axis=-1)
         except np.linalg.LinAlgError:
-            step = np.zeros_like(run.point)
+            step = np.zeros_like(origin)
             run.damping *= 100
-        swept, (loss,) = problem.sweep((run.point + step)[None], run.point[None])
+        swept, (loss,) = problem.sweep((origin + step)[None], run.point[None])
         gain = run.loss - loss
         calm = calm + 1 if abs(gain) <= problem.negligible(run.loss) else 0
         if gain >= 0:
-            run.point, linearized = swept[0], None
+            point = problem.join(problem.split(swept))
+            run.point, before, linearized = point[0], origin, None
+            origin = run.point
+            # Large residuals make even undamped steps converge only linearly.
+            if run.damping < _UNDAMPED and all(c.signed for c in problem.conditions.per_mode):
+                origin = origin + anderson.leap(point, (point - before) * units)[0]
             run.damping = max(run.damping / 5, _DAMPING_RANGE[0])
+        elif origin is not run.point:
+            anderson, origin, linearized = Anderson(1, origin.size), run.point, None
         else:
             run.damping *= 8
         run.losses.append(loss if gain >= 0 else run.loss)
         run.converged = calm >= 2 or problem.is_exact(run.loss) or run.damping > _DAMPING_RANGE[1]
-        if not patient and iteration >= 5 and run.damping < _UNDAMPED and run.stalls(2, 0.25):
+        if not patient and iteration >= 6 and run.damping < _UNDAMPED and run.stalls(3, 0.5):
             run.needs_lm, run.damping = False, _UNDAMPED * 100
             return
 

@@ -104,9 +104,13 @@ class Problem:
         """
         if self.conditions.by_level(0):
             return slice(self.shape[0], None), None
+        return slice(None), self.units()
+
+    def units(self) -> Array:
+        """Return a weight for each level, which makes mode 0 as large as the others."""
         units = np.ones(sum(self.shape))
         units[: self.shape[0]] = self.equations.sum_of_squares**-0.5
-        return slice(None), units
+        return units
 
     def slow_down(self) -> bool:
         """Shorten the step of tied modes after it overshot; tell whether there was room to."""

@@ -76,7 +76,7 @@ def turns(problem: Problem, run: Run, solver: str, max_iter: int) -> Iterator[No
     "auto" changes between sweeps and Levenberg-Marquardt steps whenever the one in use stalls.
     """
     cost = math.inf if solver == "als" else _lm_cost(problem, len(run.point))
-    patience = max(_FIRST, _WORTH_TRYING * cost)
+    patience = max(_FIRST if problem.equations.complete else _FIRST // 2, _WORTH_TRYING * cost)
     while not run.done and (left := max_iter - len(run.losses)) > 0:
         stepping = bool(run.losses) and (solver == "lm" or run.needs_lm)
         if stepping:

@@ -6,7 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skmultiway._algebra import BlockEquations, Equations, Observed, compress, of_block, subsample
+from skmultiway._algebra import (
+    BlockEquations,
+    Equations,
+    Observed,
+    compress,
+    compress_over_holes,
+    of_block,
+    subsample,
+)
 from skmultiway._solvers.parafac._problem import Problem
 from skmultiway._utils import Array
 
@@ -36,17 +44,22 @@ class StandIn:
             return cls(full, full, data, whole, exact=True)
         cheap = data.complete and data.size * n_components < _CHEAP_SWEEP
         tol = max(full.tol, _ROUGH if cheap and not racing else _FINE)
-        compressed = compress(data, n_components + min(n_components + 2, 6))
+        size = n_components + min(n_components + 2, 6)
+        compressed, filled = compress(data, size), False
+        if compressed is None and racing:  # a lone start would lose the gain in a longer finish
+            compressed, filled = compress_over_holes(data, n_components, size), True
         if compressed is not None and (
             data.block is None or any(basis is not None for basis in compressed.bases)
         ):
             # A constrained mode keeps its levels, and its basis only shortens the contractions.
             free = [full.conditions.is_free(mode) for mode in range(data.ndim)]
             kept = [None if f else basis for f, basis in zip(free, compressed.bases, strict=True)]
-            equations = BlockEquations(compressed.block(free), data.sum_of_squares, kept)
+            equations = BlockEquations(compressed.block(free), compressed.sum_of_squares, kept)
             problem = Problem(equations, full.conditions, tol)
             core = of_block(equations.block if all(free) else compressed.block([True] * data.ndim))
-            return cls(full, problem, core, compressed.bases, all(b is None for b in kept))
+            return cls(
+                full, problem, core, compressed.bases, not filled and all(b is None for b in kept)
+            )
         n_cells = min(max(data.size // 8, _SUBSAMPLE_CELLS // 2), _SUBSAMPLE_CELLS)
         n_samples = max(n_cells * data.shape[0] // data.size, 8 * n_components)
         if data.block is None or (full.conditions.by_level(0) and 2 * n_samples < data.shape[0]):

@@ -20,7 +20,7 @@ def first_start(
     if init == "random" or not core.sum_of_squares > 0:
         return random_starts(stand_in, 1, n_components, rng)
     if init == "dtld":  # where it finds too few components, the sweeps grow the others
-        how = DirectMethod("auto", choose_pair(core.shape))
+        how = DirectMethod("auto", choose_pair(core.shape), hasty=True)
         factors = direct_fit(core, n_components, how, detail=False).factors
     else:
         array = filled(core, None)
