@@ -17,10 +17,10 @@ from skmultiway._solvers.parafac._stand_in import StandIn
 from skmultiway._solvers.parafac._starts import first_start, random_starts
 from skmultiway._utils import Array, run_tasks
 
-HEAT = 16  # starts that race together; never set from n_jobs, which must not change the answer
+_HEAT = 16  # starts that race together; never set from n_jobs, which must not change the answer
 _BATCH_NUMBERS = 2**20
 _MOST_POLISHED = 4
-_CLOSE = 1.2
+_CLOSE = 1.2  # times the best loss on the stand-in
 _TRIAL_SWEEPS = 2
 
 
@@ -63,6 +63,7 @@ def fit_parafac(data: Observed, settings: Settings, rng: np.random.Generator) ->
         entrant.run.losses = entrant.run.losses or full.losses(entrant.run.point[None])
     entrants = merged(full, entrants)
     best = entrants[0].run
+    finish(full, best, settings.solver, settings.max_iter)  # one that dropped out may tie for first
     factors = full.split(best.point)
     # Symmetrizing took the asymmetric part of the array out of every loss.
     offset = 0.0
@@ -110,7 +111,7 @@ def _batch_size(problem: Problem, n_components: int) -> int:
     cells = math.prod(shape[1:]) if block is None else block.values.size // max(block.values.shape)
     width = n_components if problem.equations.complete else n_components * (n_components + 1) // 2
     numbers = width * cells + n_components * (n_components + 12) * sum(shape)
-    return min(HEAT, max(1, 4 * _BATCH_NUMBERS // numbers))
+    return min(_HEAT, max(1, 4 * _BATCH_NUMBERS // numbers))
 
 
 def _polish(stand_in: StandIn, entrants: list[Entrant], settings: Settings) -> list[Entrant]:

@@ -17,6 +17,7 @@ _ROUNDS = ((15, 16), (15, 16), (20, 12), (30, 8), (40, 4))
 _FAR_BEHIND = 1.05  # times the loss on which a quarter of the starts have converged
 _RECENT = 20  # iterations
 _PATIENCE = 200  # how many times its recent gain a finalist may be behind
+_MOST_COMPARED = 100  # every two of them are, so the rest stay as they are
 _END = object()
 _SAME = 0.9995  # the triple cosine above which two components are the same
 
@@ -81,6 +82,7 @@ def merged(problem: Problem, entrants: list[Entrant]) -> list[Entrant]:
             level = entrant.run.loss
         levels.append((level, entrant.starts[0]))
     entrants = [entrants[i] for i in sorted(range(len(levels)), key=levels.__getitem__)]
+    entrants, others = entrants[:_MOST_COMPARED], entrants[_MOST_COMPARED:]
     n, points = len(entrants), np.concatenate([entrant.run.point for entrant in entrants])
     cosines = problem.cosines(points).reshape(n, -1, n, len(points) // n)
     covered = cosines.max(axis=3).min(axis=1) > _SAME
@@ -93,4 +95,4 @@ def merged(problem: Problem, entrants: list[Entrant]) -> list[Entrant]:
         else:
             kept[twin].starts += entrant.starts
             kept[twin].finalist |= entrant.finalist
-    return list(kept.values())
+    return [*kept.values(), *others]

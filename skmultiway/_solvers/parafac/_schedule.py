@@ -16,9 +16,9 @@ _LM_NUMBERS = 2**26  # the most entries of V'V that Levenberg-Marquardt may hold
 _CALL_FLOPS = 1.5e6  # the arithmetic that takes as long as the Python calls of a sweep
 _FIRST = 30  # sweeps
 _WORTH_TRYING = 4  # sweeps go on for at least the price of this many Levenberg-Marquardt steps
-_WINDOW = 20
-_CRAWL = 1e-5
-_CANCELLATION = 0.01
+_WINDOW = 20  # iterations
+_CRAWL = 1e-5  # the share of the loss that a window gains, at most, in a run that diverges
+_CANCELLATION = 0.01  # the smallest eigenvalue of the triple cosines
 _RUNAWAY = 1e3  # a component's size, relative to that of the observed cells
 _REVIVALS = 2
 
