@@ -2,6 +2,7 @@
 
 from skmultiway._algebra._block import Block
 from skmultiway._algebra._compression import Compressed, compress, compress_over_holes
+from skmultiway._algebra._conventions import column_signs, power_of_two
 from skmultiway._algebra._equations import (
     BlockEquations,
     Equations,
@@ -45,6 +46,7 @@ __all__ = [
     "PlainSweep",
     "ReducedGaussNewton",
     "Scan",
+    "column_signs",
     "compress",
     "compress_over_holes",
     "cross_block",
@@ -60,6 +62,7 @@ __all__ = [
     "pair_indices",
     "pair_products",
     "parafac_array",
+    "power_of_two",
     "probe",
     "regress",
     "regression_press",

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from skmultiway._algebra._block import Block
+from skmultiway._algebra._conventions import power_of_two
 from skmultiway._algebra._sources import Pass, Scan, is_dask_array, is_on_disk
 from skmultiway._utils import Array
 
@@ -56,7 +57,7 @@ class Observed:
             raise ValueError(INFINITE_CELLS)
         if largest == 0:
             return data
-        scale = math.ldexp(1.0, math.frexp(largest)[1] - 1)
+        scale = power_of_two(largest)
         return cls(data.shape, raw=raw, raw_weights=weights, scale=scale)._measured()
 
     def _measured(self) -> Observed:

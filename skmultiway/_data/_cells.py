@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from skmultiway._data._labels import Labels
-from skmultiway._utils import Array, public
+from skmultiway._utils import Array, check_mode, public
 
 
 @public("skmultiway")
@@ -50,6 +50,7 @@ class Cells:
         values: Array,
         positions: Array,
         array_shape: tuple[int, ...],
+        *,
         mode_names: tuple[str, ...] | None = None,
         labels: tuple[Array | None, ...] | None = None,
         is_subset: bool = False,
@@ -89,8 +90,8 @@ class Cells:
             np.atleast_1d(self.values[key]),
             np.atleast_1d(self.positions[key]),
             self.array_shape,
-            self.mode_names,
-            self.labels,
+            mode_names=self.mode_names,
+            labels=self.labels,
             is_subset=True,
         )
 
@@ -100,9 +101,9 @@ class Cells:
     def __repr__(self) -> str:
         return f"<Cells: {len(self)} of an array of shape {self.array_shape}>"
 
-    def levels(self, mode: int) -> Array:
-        """Return each cell's level in ``mode``."""
-        mode = range(len(self.array_shape))[mode]
+    def levels(self, mode: int | str) -> Array:
+        """Return each cell's level in ``mode``, which is given by number or by name."""
+        mode = check_mode(mode, "mode", len(self.array_shape), self.mode_names)
         stride = int(np.prod(self.array_shape[mode + 1 :]))
         return self.positions.astype(np.intp) // stride % self.array_shape[mode]
 
@@ -121,5 +122,11 @@ def cells_of(array: Array, labels: Labels, among: Cells | None = None) -> Cells:
     else:
         positions = among.positions[~np.isnan(flat[among.positions])]
     compact = positions.astype(np.int32 if flat.size < 2**31 else np.int64)
-    is_subset = among is not None and among.is_subset
-    return Cells(flat[positions], compact, array.shape, labels.mode_names, labels.levels, is_subset)
+    return Cells(
+        flat[positions],
+        compact,
+        array.shape,
+        mode_names=labels.mode_names,
+        labels=labels.levels,
+        is_subset=among is not None and among.is_subset,
+    )

@@ -14,7 +14,7 @@ from sklearn.utils import check_array
 from skmultiway._algebra import INFINITE_CELLS, Block, Observed, is_dask_array
 from skmultiway._data._cells import Cells, cells_of
 from skmultiway._data._labels import Labels
-from skmultiway._utils import Array, is_integer, public
+from skmultiway._utils import Array, check_lengths, public
 
 
 @dataclass(frozen=True)
@@ -133,7 +133,11 @@ def check_multiway(X: Any, sample_shape: Any = None) -> Multiway:
     if sample_shape is None:
         return Multiway(values, X, labels)
 
-    sample_shape = _check_sample_shape(sample_shape)
+    sample_shape = check_lengths(
+        sample_shape,
+        1,
+        "sample_shape must be a tuple of positive integers, such as (n_emission, n_excitation)",
+    )
     if values.shape[1:] == sample_shape:
         return Multiway(values, X, labels)
     if values.shape[1:] != (math.prod(sample_shape),):
@@ -174,6 +178,15 @@ def as_cells(X: Any, *, sample_shape: tuple[int, ...] | None = None) -> Cells:
     """
     data = check_multiway(X, sample_shape)
     return cells_of(data.to_array("as_cells"), data.labels)
+
+
+def as_result(array: Array, data: Multiway) -> Array:
+    """Cast a float64 result to the input's type; refuse to overflow."""
+    with np.errstate(over="ignore"):
+        result = np.ascontiguousarray(array, dtype=data.dtype)
+    if np.isinf(result).any():
+        raise ValueError(f"The result is too large for {result.dtype}. Divide X by a constant.")
+    return result
 
 
 def _is_dataarray(X: Any) -> bool:
@@ -241,13 +254,3 @@ def _check_shape(shape: tuple[int, ...]) -> None:
             f"Mode {mode} of X is empty: 0 {'feature' if mode else 'sample'}(s) (shape={shape}) "
             "while a minimum of 1 is required."
         )
-
-
-def _check_sample_shape(sample_shape: Any) -> tuple[int, ...]:
-    sizes = tuple(sample_shape) if isinstance(sample_shape, list | tuple | np.ndarray) else ()
-    if not sizes or not all(is_integer(n) and n > 0 for n in sizes):
-        raise ValueError(
-            "sample_shape must be a tuple of positive integers, such as (n_emission, "
-            f"n_excitation); got {sample_shape!r}."
-        )
-    return tuple(int(n) for n in sizes)

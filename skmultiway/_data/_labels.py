@@ -71,5 +71,9 @@ def _differ(ours: Array, theirs: Array) -> Array:
         # A wavelength that went through float32 is still the same wavelength.
         step = np.abs(np.diff(ours.astype(float))).min(initial=np.inf)
         tolerance = np.fmin(1e-6 * np.abs(ours), 0.1 * step)
-        return np.abs(ours - theirs) > tolerance
-    return np.array([a != b for a, b in zip(ours.tolist(), theirs.tolist(), strict=True)])
+        return (np.abs(ours - theirs) > tolerance) | (np.isnan(ours) != np.isnan(theirs))
+    if ours.dtype.kind == theirs.dtype.kind and ours.dtype.kind in "Mm":  # in any two resolutions
+        return (ours != theirs) & ~(np.isnat(ours) & np.isnat(theirs))
+    # A missing label is NaN, which is unequal even to itself.
+    pairs = zip(ours.tolist(), theirs.tolist(), strict=True)
+    return np.array([a != b and (a == a or b == b) for a, b in pairs])

@@ -4,30 +4,43 @@ from skmultiway._utils._arguments import (
     check_choice,
     check_flag,
     check_integer,
+    check_lengths,
     check_mode,
     check_modes,
+    check_n_init,
     check_number,
     is_integer,
+    is_sequence,
     make_generator,
 )
 from skmultiway._utils._extras import import_extra
-from skmultiway._utils._messages import format_bytes, list_briefly, warn
+from skmultiway._utils._memory import MEMORY_LIMIT, check_memory, check_memory_limit
+from skmultiway._utils._messages import format_bytes, format_table, list_briefly, warn
 from skmultiway._utils._parallel import run_tasks
 from skmultiway._utils._public import public
+from skmultiway._utils._quiet import collect_warnings
 from skmultiway._utils._threads import limit_blas_threads
 from skmultiway._utils._typing import Array
 
 __all__ = [
+    "MEMORY_LIMIT",
     "Array",
     "check_choice",
     "check_flag",
     "check_integer",
+    "check_lengths",
+    "check_memory",
+    "check_memory_limit",
     "check_mode",
     "check_modes",
+    "check_n_init",
     "check_number",
+    "collect_warnings",
     "format_bytes",
+    "format_table",
     "import_extra",
     "is_integer",
+    "is_sequence",
     "limit_blas_threads",
     "list_briefly",
     "make_generator",

@@ -1,4 +1,4 @@
-"""Checks of scalar arguments. Each returns the clean value or raises ``ValueError``."""
+"""Checks of simple arguments. Each returns the clean value or raises ``ValueError``."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -7,16 +7,43 @@ from typing import Any
 
 import numpy as np
 
+_MOST_STARTS = 10_000
+
 
 def is_integer(value: object) -> bool:
     """Tell whether ``value`` is a Python or NumPy integer; ``True`` is not."""
     return isinstance(value, Integral) and not isinstance(value, bool)
 
 
+def is_sequence(value: object) -> bool:
+    """Tell whether ``value`` lists values in an order; a string or a set does not."""
+    return isinstance(value, list | tuple | range) or (
+        isinstance(value, np.ndarray) and value.ndim == 1
+    )
+
+
 def check_integer(value: Any, name: str, minimum: int = 1) -> int:
     if not is_integer(value) or value < minimum:
         raise ValueError(f"{name} must be an integer of at least {minimum}; got {value!r}.")
     return int(value)
+
+
+def check_n_init(value: Any, *, auto: bool = True) -> int | None:
+    """Return the number of starts, or ``None`` for ``"auto"`` where that is allowed."""
+    if auto and isinstance(value, str) and value == "auto":
+        return None
+    if not is_integer(value) or not 1 <= value <= _MOST_STARTS:
+        allowed = "'auto' or an integer" if auto else "an integer"
+        raise ValueError(f"n_init must be {allowed} from 1 to {_MOST_STARTS}; got {value!r}.")
+    return int(value)
+
+
+def check_lengths(value: Any, fewest: int, requirement: str) -> tuple[int, ...]:
+    """Return ``fewest`` or more positive integers, such as a shape."""
+    lengths = tuple(value) if is_sequence(value) else ()
+    if len(lengths) < fewest or not all(is_integer(n) and n > 0 for n in lengths):
+        raise ValueError(f"{requirement}; got {value!r}.")
+    return tuple(int(n) for n in lengths)
 
 
 def check_number(value: Any, name: str, minimum: float = 0.0, maximum: float = math.inf) -> float:

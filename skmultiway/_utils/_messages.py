@@ -1,9 +1,9 @@
-"""Pieces of warnings and error messages."""
+"""Pieces of warnings, error messages and printed results."""
 
 import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from types import FrameType
 
 import sklearn
@@ -38,3 +38,9 @@ def format_bytes(size: float) -> str:
             return f"{size:.3g} {unit}"
         size /= 1000
     return f"{size:.3g} TB"
+
+
+def format_table(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Return one line for each row, with the columns lined up on the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.rjust, row, widths)) for row in rows]

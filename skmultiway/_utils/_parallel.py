@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 from joblib import effective_n_jobs
 from sklearn.utils.parallel import Parallel, delayed
 
-from skmultiway._utils._arguments import is_integer
+from skmultiway._utils._arguments import check_flag, is_integer
 from skmultiway._utils._extras import import_extra
 
 T = TypeVar("T")
@@ -27,6 +27,7 @@ def run_tasks(
     """
     if n_jobs is not None and (not is_integer(n_jobs) or n_jobs == 0):
         raise ValueError(f"n_jobs must be None or an integer other than 0; got {n_jobs!r}.")
+    verbose = check_flag(verbose, "verbose")
     tqdm = import_extra("tqdm.auto", "verbose=True").tqdm if verbose else None
     results: Iterator[T]
     if len(tasks) < 2 or effective_n_jobs(n_jobs) == 1:

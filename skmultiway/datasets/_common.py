@@ -6,19 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from skmultiway._algebra import unit_columns
-from skmultiway._utils import Array, check_integer, check_number, format_bytes, is_integer
+from skmultiway._algebra import column_signs, unit_columns
+from skmultiway._algebra.tucker import orthonormal
+from skmultiway._utils import (
+    Array,
+    check_integer,
+    check_lengths,
+    check_number,
+    format_bytes,
+)
 
 _MAX_NUMBERS = 10**9
 
 
 def check_shape(shape: Any) -> tuple[int, ...]:
-    sizes = tuple(shape) if isinstance(shape, list | tuple | np.ndarray) else ()
-    if len(sizes) < 2 or not all(is_integer(n) and n > 0 for n in sizes):
-        raise ValueError(
-            f"shape must be two or more positive integers, such as (20, 15, 10); got {shape!r}."
-        )
-    sizes = tuple(int(n) for n in sizes)
+    sizes = check_lengths(
+        shape, 2, "shape must be two or more positive integers, such as (20, 15, 10)"
+    )
     _check_size(math.prod(sizes), f"shape={sizes}")
     return sizes
 
@@ -47,20 +51,14 @@ def check_fraction(value: Any, name: str) -> float:
 
 def random_basis(n_levels: int, n_columns: int, rng: np.random.Generator) -> Array:
     """Return orthonormal columns."""
-    basis, triangle = np.linalg.qr(rng.standard_normal((n_levels, n_columns)))
-    return basis * np.sign(np.diag(triangle))
-
-
-def peak_signs(factor: Array) -> Array:
-    """Return the sign of the largest element of each column."""
-    return np.sign(factor[np.abs(factor).argmax(axis=0), np.arange(factor.shape[1])])
+    return orthonormal(rng.standard_normal((n_levels, n_columns)))
 
 
 def parafac_convention(factors: Sequence[Array], sizes: Array) -> list[Array]:
     """Return unit columns with a positive peak, but for mode 0; the largest component is first."""
     order = np.argsort(-sizes, kind="stable")
     first, *others = (unit_columns(factor[:, order])[0] for factor in factors)
-    signs = [peak_signs(factor) for factor in others]
+    signs = [column_signs(factor) for factor in others]
     return [
         first * sizes[order] * np.prod(signs, axis=0),
         *(factor * sign for factor, sign in zip(others, signs, strict=True)),

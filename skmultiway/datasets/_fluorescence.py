@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from skmultiway._algebra import parafac_array
-from skmultiway._utils import Array, check_flag, check_number, import_extra, make_generator
+from skmultiway._utils import Array, check_flag, check_number, import_extra, make_generator, public
 from skmultiway.datasets._common import (
     add_noise,
     check_fraction,
@@ -21,6 +21,7 @@ _EXCITATION = (240.0, 360.0)
 _SCATTER_REACH = 12.0  # nm, on either side of a Rayleigh line
 
 
+@public("skmultiway.datasets")
 def make_fluorescence(
     shape: Sequence[int] = (20, 51, 25),
     n_components: int = 3,

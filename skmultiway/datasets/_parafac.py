@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from skmultiway._algebra import parafac_array
-from skmultiway._utils import Array, check_flag, check_number, make_generator
+from skmultiway._utils import Array, check_flag, check_number, is_sequence, make_generator, public
 from skmultiway.datasets._common import (
     add_noise,
     check_fraction,
@@ -19,6 +19,7 @@ from skmultiway.datasets._common import (
 )
 
 
+@public("skmultiway.datasets")
 def make_parafac(
     shape: Sequence[int] = (20, 15, 10),
     n_components: int = 3,
@@ -85,7 +86,7 @@ def make_parafac(
 
 
 def _check_collinearity(value: Any, shape: tuple[int, ...], n_components: int) -> list[Any]:
-    values = list(value) if isinstance(value, list | tuple | np.ndarray) else [value] * len(shape)
+    values = list(value) if is_sequence(value) else [value] * len(shape)
     if len(values) != len(shape):
         raise ValueError(
             f"collinearity must be one number, or one for each of the {len(shape)} modes; "

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from skmultiway._utils import Array
+from skmultiway._utils import Array, public
 
 
+@public("skmultiway.datasets")
 def load_plastocyanin() -> Array:
     """Return twelve absorptions of plastocyanin, small enough to check a method by hand.
 

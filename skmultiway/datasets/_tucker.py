@@ -6,14 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from skmultiway._algebra import mode_product
-from skmultiway._utils import Array, check_integer, check_mode, check_number, make_generator
+from skmultiway._algebra import column_signs, mode_product, unfold
+from skmultiway._utils import (
+    Array,
+    check_integer,
+    check_mode,
+    check_number,
+    is_sequence,
+    make_generator,
+    public,
+)
 from skmultiway.datasets._common import (
     add_noise,
     check_fraction,
     check_shape,
     drop_cells,
-    peak_signs,
     random_basis,
 )
 
@@ -21,6 +28,7 @@ _WEAKEST = 0.5  # the size of a mode's last component, relative to its first
 _MAX_SWEEPS = 100
 
 
+@public("skmultiway.datasets")
 def make_tucker(
     shape: Sequence[int] = (20, 15, 10),
     n_components: int | Sequence[int] = 3,
@@ -85,14 +93,13 @@ def make_tucker(
     X = core
     for mode in reduced:
         basis = random_basis(shape[mode], sizes[mode], rng)
-        factors[mode] = basis = basis * peak_signs(basis)
+        factors[mode] = basis = basis * column_signs(basis)
         X = mode_product(X, basis, mode)
     return drop_cells(add_noise(X, noise, rng), missing, rng), (core, factors)
 
 
 def _check_core_shape(n_components: Any, shape: tuple[int, ...], reduced: list[int]) -> list[int]:
-    several = isinstance(n_components, list | tuple | np.ndarray)
-    given = list(n_components) if several else [n_components] * len(reduced)
+    given = list(n_components) if is_sequence(n_components) else [n_components] * len(reduced)
     if len(given) != len(reduced):
         raise ValueError(
             f"n_components must be one integer, or one for each of the {len(reduced)} reduced "
@@ -113,8 +120,7 @@ def _check_core_shape(n_components: Any, shape: tuple[int, ...], reduced: list[i
 
 def _principal_axes(core: Array, mode: int) -> tuple[Array, Array]:
     """Return the axes of a mode, and their sizes relative to the first."""
-    slabs = np.moveaxis(core, mode, 0).reshape(core.shape[mode], -1)
-    axes, sizes, _ = np.linalg.svd(slabs, full_matrices=False)
+    axes, sizes, _ = np.linalg.svd(unfold(core, mode), full_matrices=False)
     return axes, sizes / sizes[0]
 
 

@@ -10,7 +10,7 @@ from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted
 
 from skmultiway._algebra import Observed, regress, regression_press
-from skmultiway._data import Multiway, MultiwayEstimator
+from skmultiway._data import Multiway, MultiwayEstimator, as_result
 from skmultiway._utils import Array, warn
 from skmultiway.decomposition._tables import factor_tables
 from skmultiway.exceptions import MissingDataWarning
@@ -30,6 +30,7 @@ class BaseDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Multi
     converged_: bool
     loss_curve_: Array
     start_losses_: Array
+    _cell_weighted: bool = False
 
     @abstractmethod
     def _patterns(self, mode: int) -> Array:
@@ -201,6 +202,19 @@ class BaseDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Multi
         _check_something_to_explain(observed)
         return observed
 
+    def _check_same_weighting(self, cell_weight: Any) -> None:
+        """Refuse to judge a weighted fit without weights, or the reverse."""
+        if self._cell_weighted and cell_weight is None:
+            raise ValueError(
+                "The model was fitted with cell_weight, which it does not store. Pass the same "
+                "cell_weight here."
+            )
+        if cell_weight is not None and not self._cell_weighted:
+            raise ValueError(
+                "cell_weight was given, but the model was fitted without it. Leave it out, or pass "
+                "a PARAFAC that was fitted with it."
+            )
+
     def _warn_unfitted(self, data: Multiway, unfitted: list[Array]) -> None:
         """Name the levels that get NaN loadings; a ``Cells`` subset is expected to have some."""
         for mode, levels in enumerate(unfitted):
@@ -238,15 +252,6 @@ def fit_statistics(
         "loss_curve_": curve,
         "start_losses_": starts,
     }
-
-
-def as_result(array: Array, data: Multiway) -> Array:
-    """Cast a float64 result to the input's type; refuse to overflow."""
-    with np.errstate(over="ignore"):
-        result = np.ascontiguousarray(array, dtype=data.dtype)
-    if np.isinf(result).any():
-        raise ValueError(f"The result is too large for {result.dtype}. Divide X by a constant.")
-    return result
 
 
 def _check_something_to_explain(observed: Observed) -> None:

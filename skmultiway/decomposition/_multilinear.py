@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from skmultiway._algebra import Observed, khatri_rao, observed_squares, parafac_array, unit_columns
-from skmultiway._data import Multiway
+from skmultiway._data import Multiway, as_result
 from skmultiway._solvers.parafac import Conditions, conventional
 from skmultiway._utils import Array, check_integer, format_bytes
-from skmultiway.decomposition._base import BaseDecomposition, as_result
+from skmultiway.decomposition._base import BaseDecomposition
 
 SMALL_ARRAY = 2**18  # cells; up to here, BLAS is faster on one thread
 _MOST_NUMBERS = 2**28  # in the Gram matrices or the products of the factors

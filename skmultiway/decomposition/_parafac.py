@@ -21,8 +21,8 @@ from skmultiway._utils import (
     check_choice,
     check_flag,
     check_integer,
+    check_n_init,
     check_number,
-    is_integer,
     limit_blas_threads,
     make_generator,
     public,
@@ -36,7 +36,6 @@ from skmultiway.decomposition._soundness import warn_if_unsound
 from skmultiway.exceptions import MultiwayWarning
 
 AUTO_STARTS = 16
-_MOST_STARTS = 10_000
 
 
 @public("skmultiway.decomposition")
@@ -122,7 +121,6 @@ class PARAFAC(BaseMultilinear):
     # Per mode: "free", "nonnegative", "unimodal", "orthogonal", "basis", "fixed" or "tied".
     _mode_constraints: tuple[str, ...]
     _nonnegative_modes: tuple[int, ...]
-    _cell_weighted: bool
 
     def __init__(
         self,
@@ -214,15 +212,8 @@ class PARAFAC(BaseMultilinear):
         return super()._count_parameters(shape) - conditions.n_equalities(shape, self.n_components)
 
     def _check_n_init(self) -> int:
-        if isinstance(self.n_init, str) and self.n_init == "auto":
-            given = not isinstance(self.init, str | DTLDInitializer)
-            return 1 if given or self.max_iter == 0 else AUTO_STARTS
-        if not is_integer(self.n_init) or not 1 <= int(self.n_init) <= _MOST_STARTS:
-            raise ValueError(
-                f"n_init must be 'auto' or an integer from 1 to {_MOST_STARTS}; "
-                f"got {self.n_init!r}."
-            )
-        return int(self.n_init)
+        one_will_do = not isinstance(self.init, str | DTLDInitializer) or self.max_iter == 0
+        return check_n_init(self.n_init) or (1 if one_will_do else AUTO_STARTS)
 
     def _check_solver(self, observed: Observed, conditions: Conditions) -> str:
         solver = check_choice(self.solver, "solver", ("auto", "als", "lm"))

@@ -80,13 +80,18 @@ def _warn_surplus(cosines: Array, present: Array, look_at_pairs: bool) -> None:
         )
 
 
+def least_seen_share(observed: Observed) -> float:
+    """Return the share of a component's squares that must lie in observed cells."""
+    counts = observed.level_counts
+    usual = counts[0].sum() / math.prod(int(np.count_nonzero(n)) for n in counts)
+    return min(0.5, 0.6 * usual)
+
+
 def _warn_hidden(factors: list[Array], sizes: Array, present: Array, observed: Observed) -> None:
     """Name the components that lie mostly in missing cells, and far more so than the cells do."""
     seen = observed_squares(observed, [factor.T for factor in factors], weighted=False)
-    counts = observed.level_counts
-    usual = counts[0].sum() / math.prod(int(np.count_nonzero(n)) for n in counts)
     shares = seen / np.where(present, sizes**2, 1.0)
-    hidden = np.flatnonzero(present & (shares < min(0.5, 0.6 * usual)))
+    hidden = np.flatnonzero(present & (shares < least_seen_share(observed)))
     if len(hidden):
         warn(
             f"Component {list_briefly(hidden)} lies mostly in missing cells "

@@ -6,13 +6,9 @@ from typing import Any
 import numpy as np
 
 from skmultiway._algebra import Observed
-from skmultiway._algebra.tucker_fibres import fibre_press, regress_fibres
-from skmultiway._algebra.tucker_products import reduced_modes
+from skmultiway._algebra.tucker import fibre_press, reduced_modes, regress_fibres
 from skmultiway._utils import Array, check_mode, public
-from skmultiway.decomposition._tucker_reading import CoreShares, ReadableTucker
-from skmultiway.decomposition._tucker_sizes import admissible_sizes
-
-__all__ = ["CoreShares", "Tucker1", "Tucker2", "Tucker3", "admissible_sizes"]
+from skmultiway.decomposition._tucker_reading import ReadableTucker
 
 
 @public("skmultiway.decomposition")
@@ -314,3 +310,6 @@ class Tucker1(ReadableTucker):
         return 1.0 - fibre_press(observed, *self._fibre_model()) / observed.sum_of_squares
 
     score.__doc__ = ReadableTucker.score.__doc__
+
+
+TUCKER = (Tucker1, Tucker2, Tucker3)

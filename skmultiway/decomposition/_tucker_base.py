@@ -9,27 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from skmultiway._algebra import Observed, unit_columns
-from skmultiway._algebra.tucker import Projector
-from skmultiway._algebra.tucker_products import (
-    expand,
-    reduced_modes,
-    term_squares,
-    unfold,
-    without,
-)
-from skmultiway._data import Multiway
+from skmultiway._algebra import Observed, unfold, unit_columns
+from skmultiway._algebra.tucker import Projector, expand, reduced_modes, term_squares, without
+from skmultiway._data import Multiway, as_result
 from skmultiway._solvers.tucker import Coverage, Problem, Sizes, fit_tucker
 from skmultiway._utils import (
     Array,
     check_choice,
     check_flag,
     check_integer,
+    check_n_init,
     check_number,
-    is_integer,
     make_generator,
 )
-from skmultiway.decomposition._base import BaseDecomposition, as_result, fit_statistics
+from skmultiway.decomposition._base import BaseDecomposition, fit_statistics
 from skmultiway.decomposition._tucker_sizes import (
     check_equations_fit,
     check_sizes,
@@ -37,8 +30,6 @@ from skmultiway.decomposition._tucker_sizes import (
     read_sizes,
 )
 from skmultiway.decomposition._tucker_soundness import is_surplus, warn_if_unsound
-
-_MOST_STARTS = 10**5
 
 
 class BaseTucker(BaseDecomposition):
@@ -84,7 +75,7 @@ class BaseTucker(BaseDecomposition):
         run, losses = fit_tucker(
             problem,
             self._check_init(data.shape, problem.sizes),
-            self._check_n_init(),
+            check_n_init(self.n_init),
             make_generator(self.random_state),
             self.n_jobs,
             check_flag(self.verbose, "verbose"),
@@ -121,6 +112,11 @@ class BaseTucker(BaseDecomposition):
                 f"as it has unknowns in a core of shape {core_shape(sizes, data.shape)}. Lower "
                 "n_components."
             )
+        if coverage.unfitted_core.all():
+            raise ValueError(
+                f"X has {observed.level_counts[0].sum()} observed cells, too few for a core of "
+                f"shape {core_shape(sizes, data.shape)}. Lower n_components."
+            )
         check_sizes(sizes, lengths, data.labels, "levels with enough observed cells")
         if nonnegative or not coverage.gapless:
             check_equations_fit(sizes, data.shape, data.labels)
@@ -147,16 +143,6 @@ class BaseTucker(BaseDecomposition):
                 f"for all the factors and the core; got {self.constraints!r}."
             )
         return True
-
-    def _check_n_init(self) -> int | None:
-        if isinstance(self.n_init, str) and self.n_init == "auto":
-            return None
-        if not is_integer(self.n_init) or not 1 <= int(self.n_init) <= _MOST_STARTS:
-            raise ValueError(
-                f"n_init must be 'auto' or an integer from 1 to {_MOST_STARTS}; "
-                f"got {self.n_init!r}."
-            )
-        return int(self.n_init)
 
     def _check_init(self, shape: tuple[int, ...], sizes: Sizes) -> str | list[Array | None]:
         if not isinstance(self.init, list | tuple):

@@ -7,10 +7,17 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from skmultiway._algebra import mode_product
-from skmultiway._algebra.tucker import level_squares
-from skmultiway._algebra.tucker_products import column_signs, square_shares, unfold
-from skmultiway._utils import Array, check_mode, check_modes, is_integer, public
+from skmultiway._algebra import column_signs, mode_product, unfold
+from skmultiway._algebra.tucker import level_squares, square_shares
+from skmultiway._utils import (
+    Array,
+    check_mode,
+    check_modes,
+    format_table,
+    is_integer,
+    is_sequence,
+    public,
+)
 from skmultiway.decomposition._tucker_base import BaseTucker
 
 _ROWS_SHOWN = 10
@@ -49,10 +56,9 @@ class CoreShares:
 
     def __repr__(self) -> str:
         names = [str(tuple(index)) for index in self.indices[:_ROWS_SHOWN].tolist()]
-        width = max(map(len, ["entry", *names]))
-        lines = [f"{'entry':<{width}} {'value':>11} {'share':>8} {'cumulative':>11}"]
         rows = zip(names, self.values, self.shares, self.cumulative, strict=False)
-        lines += [f"{n:<{width}} {v:>11.4g} {s:>8.2%} {c:>11.2%}" for n, v, s, c in rows]
+        cells = [[n, f"{v:.4g}", f"{s:.2%}", f"{c:.2%}"] for n, v, s, c in rows]
+        lines = format_table([["entry", "value", "share", "cumulative"], *cells])
         if len(self.values) > _ROWS_SHOWN:
             lines.append(f"and {len(self.values) - _ROWS_SHOWN} smaller entries")
         return "\n".join(lines)
@@ -200,7 +206,7 @@ class ReadableTucker(BaseTucker):
         if component is None:
             mean = np.ma.masked_invalid(planes.reshape(-1, *planes.shape[-2:])).mean(axis=0)
             return factors[pair[0]], factors[pair[1]], np.ma.filled(mean, np.nan)
-        index = tuple(component) if isinstance(component, list | tuple) else (component,)
+        index = tuple(component) if is_sequence(component) else (component,)
         limits = planes.shape[:-2]
         if len(index) != len(limits) or not all(
             is_integer(i) and 0 <= i < n for i, n in zip(index, limits, strict=True)

@@ -5,10 +5,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from skmultiway._data import Labels
-from skmultiway._utils import check_integer, format_bytes, is_integer, public
+from skmultiway._utils import check_integer, format_bytes, is_integer, is_sequence, public
 
 _MOST_CANDIDATES = 10**6
 _MOST_EQUATION_BYTES = 10**9
@@ -40,7 +38,7 @@ def admissible_sizes(maxima: Sequence[int], *, n_free_levels: int = 1) -> list[t
     >>> admissible_sizes((2, 2), n_free_levels=30)
     [(1, 1), (1, 2), (2, 1), (2, 2)]
     """
-    if not _is_sequence(maxima) or len(maxima) == 0:
+    if not is_sequence(maxima) or len(maxima) == 0:
         raise ValueError(
             f"maxima must have one size for each reduced mode, such as (4, 4, 3); got {maxima!r}."
         )
@@ -55,15 +53,9 @@ def admissible_sizes(maxima: Sequence[int], *, n_free_levels: int = 1) -> list[t
     return sorted((s for s in grid if max(s) ** 2 <= math.prod(s) * n_free_levels), key=sum)
 
 
-def _is_sequence(value: Any) -> bool:
-    return isinstance(value, list | tuple | range) or (
-        isinstance(value, np.ndarray) and value.ndim == 1
-    )
-
-
 def read_sizes(n_components: Any, reduced: Sequence[int], n_modes: int) -> list[int | None]:
     """Return the size of each mode, with ``None`` for one that is not reduced."""
-    given = list(n_components) if _is_sequence(n_components) else [n_components] * len(reduced)
+    given = list(n_components) if is_sequence(n_components) else [n_components] * len(reduced)
     if len(given) != len(reduced) or not all(is_integer(size) and size > 0 for size in given):
         raise ValueError(
             "n_components must be a positive integer, or one for each reduced mode, here "

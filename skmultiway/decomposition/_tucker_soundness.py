@@ -1,13 +1,11 @@
 """Warnings about parts of a Tucker model that should not be interpreted."""
 
-import math
-
 import numpy as np
 
 from skmultiway._algebra import Observed
-from skmultiway._algebra.tucker_equations import Rereader
-from skmultiway._algebra.tucker_products import (
+from skmultiway._algebra.tucker import (
     Factors,
+    Rereader,
     reduced_modes,
     slab_squares,
     square_shares,
@@ -16,6 +14,7 @@ from skmultiway._algebra.tucker_products import (
 from skmultiway._data import Multiway
 from skmultiway._solvers.tucker import Coverage, Problem
 from skmultiway._utils import Array, list_briefly, warn
+from skmultiway.decomposition._soundness import least_seen_share
 from skmultiway.exceptions import MissingDataWarning, UniquenessWarning
 
 
@@ -71,15 +70,13 @@ def _warn_surplus(data: Multiway, core: Array, factors: Factors) -> None:
 def _warn_hidden(data: Multiway, observed: Observed, core: Array, factors: Factors) -> None:
     """Name the components that lie mostly in missing cells, and far more so than the cells do."""
     core, factors = np.nan_to_num(core), [f if f is None else np.nan_to_num(f) for f in factors]
-    counts = observed.level_counts
-    usual = counts[0].sum() / math.prod(int(np.count_nonzero(n)) for n in counts)
-    hidden = {}
+    least, hidden = least_seen_share(observed), {}
     for mode, factor in enumerate(factors):
         if mode and factor is not None:
             grams = Rereader(observed).factor_equations(core, factors, mode).grams
             seen = (factor**2 * np.diagonal(grams, axis1=1, axis2=2)).sum(axis=0)
             whole = term_squares(core, factors, mode)
-            hidden[mode] = (seen < min(0.5, 0.6 * usual) * whole) & ~is_surplus(core, mode)
+            hidden[mode] = (seen < least * whole) & ~is_surplus(core, mode)
     if names := _name(data, hidden):
         warn(
             f"These components lie mostly in missing cells, where the data do not determine them: "

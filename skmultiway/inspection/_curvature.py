@@ -10,20 +10,21 @@ import numpy as np
 from scipy import special
 from scipy.linalg import solve_triangular
 
-from skmultiway._algebra.derivatives import normal_equations
-from skmultiway._algebra.derivatives_cells import CellDerivatives
-from skmultiway._algebra.derivatives_curvature import (
+from skmultiway._algebra.derivatives import (
+    CellDerivatives,
     complete_span,
     householder_signs,
+    normal_equations,
     observed_span,
     span_numbers,
     tangent_sums,
     whole_sums,
 )
-from skmultiway._utils import Array, check_flag, public
+from skmultiway._utils import MEMORY_LIMIT, Array, check_flag, public
 from skmultiway.inspection._chart import Chart
-from skmultiway.inspection._training import MEMORY_LIMIT, Training, check_smooth, read_model
-from skmultiway.inspection._uncertainty import check_level
+from skmultiway.inspection._models import check_smooth, read_model
+from skmultiway.inspection._training import Training
+from skmultiway.inspection._uncertainty import check_confidence
 
 _MOST_PARAMETERS = 2000  # the work grows as their fourth power
 _SINGULAR = 1e-6  # a pivot of the Cholesky factor of a matrix with a unit diagonal
@@ -42,7 +43,7 @@ class Curvature:
     rms_intrinsic : float
         How far the model's surface is from a plane. It does not.
     reference : float
-        ``1 / sqrt(F)``, with F the quantile at ``level`` for ``n_parameters`` and
+        ``1 / sqrt(F)``, with F the quantile at ``confidence`` for ``n_parameters`` and
         ``n_cells - n_parameters`` degrees of freedom: the curvature of the confidence region's
         own edge. The linear approximation is good where both measures are well below it.
     parameter_effects : ndarray of shape (n_parameters, n_parameters, n_parameters) or None
@@ -55,7 +56,7 @@ class Curvature:
         ``None``, except for a complete, unweighted three-way fit with no loading at a bound.
     n_parameters : int
         The dimension of the tangent plane.
-    level : float
+    confidence : float
     normalization : str
         As they were asked for.
 
@@ -76,7 +77,7 @@ class Curvature:
     intrinsic_norm: float
     n_intrinsic: int | None
     n_parameters: int
-    level: float
+    confidence: float
     normalization: str
 
     def __repr__(self) -> str:
@@ -92,7 +93,7 @@ def curvature(
     X: Any,
     *,
     normalization: str = "last",
-    level: float = 0.95,
+    confidence: float = 0.95,
     full: bool = True,
     cell_weight: Any = None,
     memory_limit: float = MEMORY_LIMIT,
@@ -113,7 +114,7 @@ def curvature(
         With "last", the last level is 1 in every mode but the final one; a last level near zero
         is refused. With "unit", as in ``factors_``, columns move along great circles of the unit
         sphere, and each one's largest loading is not counted as a parameter.
-    level : float, default=0.95
+    confidence : float, default=0.95
         The confidence level of ``reference``.
     full : bool, default=True
         Whether to form ``parameter_effects``, which takes ``8 * n_parameters**3`` bytes, and to
@@ -137,7 +138,7 @@ def curvature(
     >>> result.parameter_effects.shape, result.rms_intrinsic < 0.3 * result.reference
     ((44, 44, 44), True)
     """
-    level, full = check_level(level), check_flag(full, "full")
+    confidence, full = check_confidence(confidence), check_flag(full, "full")
     model, data = read_model(model, X, "curvature")
     check_smooth(model, data, "curvature", "To judge the loadings, use level_jackknife")
     training = Training.of(model, data, cell_weight, memory_limit)
@@ -160,12 +161,12 @@ def curvature(
     return Curvature(
         rms_parameter_effects=radius * _root_mean_square(tangent, size),
         rms_intrinsic=radius * _root_mean_square(normal, size),
-        reference=float(special.fdtri(size, training.n_cells - size, level) ** -0.5),
+        reference=float(special.fdtri(size, training.n_cells - size, confidence) ** -0.5),
         parameter_effects=faces,
         intrinsic_norm=radius * math.sqrt(normal[0]),
         n_intrinsic=None if span is None else span - size,
         n_parameters=size,
-        level=level,
+        confidence=confidence,
         normalization=normalization,
     )
 

@@ -9,14 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from skmultiway._algebra.derivatives import second_order_pulls, weighted_equations
-from skmultiway._algebra.derivatives_cells import CellDerivatives, runs, sweep_without_cells
+from skmultiway._algebra.derivatives import (
+    CellDerivatives,
+    runs,
+    second_order_pulls,
+    sweep_without_cells,
+    weighted_equations,
+)
 from skmultiway._data import Cells, Multiway
-from skmultiway._utils import Array, check_choice, is_integer, list_briefly, public
+from skmultiway._utils import MEMORY_LIMIT, Array, check_choice, is_integer, list_briefly, public
 from skmultiway.inspection._chart import Chart
 from skmultiway.inspection._linear import inflation, linear_numbers, linearize
+from skmultiway.inspection._models import check_smooth, read_model
 from skmultiway.inspection._refit import refit_without_cells, warn_levels_kept
-from skmultiway.inspection._training import MEMORY_LIMIT, Training, check_smooth, read_model
+from skmultiway.inspection._training import Training
 
 _METHODS = ("linear", "quadratic", "one-step", "exact")
 

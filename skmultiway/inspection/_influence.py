@@ -8,20 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from skmultiway._algebra import unit_columns
-from skmultiway._algebra.derivatives import other_modes
-from skmultiway._algebra.derivatives_tucker import (
+from skmultiway._algebra import unfold, unit_columns
+from skmultiway._algebra.derivatives import (
     column_space,
     complete_leverages,
+    other_modes,
     tucker_layout,
     weighted_leverages,
 )
-from skmultiway._algebra.tucker_products import reduced_modes, unfold
-from skmultiway._utils import Array, public
-from skmultiway.decomposition._base import as_result
+from skmultiway._algebra.tucker import reduced_modes
+from skmultiway._data import as_result
+from skmultiway._utils import MEMORY_LIMIT, Array, public
+from skmultiway.decomposition._tucker import TUCKER
 from skmultiway.inspection._chart import Chart
 from skmultiway.inspection._linear import Leverages, inflation, linear_numbers, linearize
-from skmultiway.inspection._training import MEMORY_LIMIT, TUCKER, Training, check_smooth, read_model
+from skmultiway.inspection._models import check_smooth, read_model
+from skmultiway.inspection._training import Training
 
 
 @public("skmultiway.inspection")

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from skmultiway._utils import Array, check_choice, check_flag, public
+from skmultiway._utils import MEMORY_LIMIT, Array, check_choice, check_flag, public
 from skmultiway.inspection._chart import Chart
 from skmultiway.inspection._linear import linear_numbers
+from skmultiway.inspection._models import check_smooth, read_model
 from skmultiway.inspection._pseudovalues import approximate, ordinary
-from skmultiway.inspection._training import MEMORY_LIMIT, Training, check_smooth, read_model
+from skmultiway.inspection._training import Training
 from skmultiway.inspection._uncertainty import Uncertainty
 
 _METHODS = ("J", "LP", "LQ", "RLQ", "RLQL", "RLQM", "MLP", "MLQ")

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from skmultiway._algebra.derivatives import layout_of, other_modes
-from skmultiway._utils import Array, check_mode, public
-from skmultiway.decomposition._base import as_result
+from skmultiway._data import as_result
+from skmultiway._utils import MEMORY_LIMIT, Array, check_mode, public
 from skmultiway.inspection._chart import Chart
+from skmultiway.inspection._models import read_model
 from skmultiway.inspection._refit import Refitter, run_refits
-from skmultiway.inspection._training import MEMORY_LIMIT, Training, read_model
+from skmultiway.inspection._training import Training
 from skmultiway.inspection._uncertainty import Uncertainty
 
 _TOLERANCE = 1e-10

@@ -6,8 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skmultiway._algebra.derivatives import complete_inverse, normal_equations, quadratic_forms
-from skmultiway._algebra.derivatives_matrix import Inverse
+from skmultiway._algebra.derivatives import (
+    Inverse,
+    complete_inverse,
+    normal_equations,
+    quadratic_forms,
+)
 from skmultiway._utils import Array, list_briefly, warn
 from skmultiway.exceptions import MultiwayWarning, UniquenessWarning
 from skmultiway.inspection._chart import Chart

@@ -10,9 +10,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skmultiway._algebra.derivatives import hessian, level_equations, normal_equations
-from skmultiway._algebra.derivatives_cells import CellDerivatives, runs
-from skmultiway._algebra.derivatives_matrix import BlockMatrix, Inverse
+from skmultiway._algebra.derivatives import (
+    BlockMatrix,
+    CellDerivatives,
+    Inverse,
+    hessian,
+    level_equations,
+    normal_equations,
+    runs,
+)
 from skmultiway._utils import Array
 from skmultiway.inspection._chart import Chart
 from skmultiway.inspection._linear import inflation, linearize

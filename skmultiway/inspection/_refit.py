@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,8 +12,8 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skmultiway._algebra.derivatives import layout_of
 from skmultiway._data import Cells
-from skmultiway._utils import Array, check_flag, run_tasks, warn
-from skmultiway.exceptions import MissingDataWarning, MultiwayWarning
+from skmultiway._utils import Array, collect_warnings, run_tasks, warn
+from skmultiway.exceptions import MissingDataWarning
 from skmultiway.inspection._training import Training
 from skmultiway.metrics import match_components
 
@@ -89,8 +87,9 @@ class Refitter:
     def _fit(self, values: Array, weights: Array | None, start: list[Array]) -> Any:
         X: Any = values
         if self.mode_names is not None:  # the constraints may name their modes
-            X = Cells(values.ravel(), np.arange(values.size), values.shape, self.mode_names)
-        with _quiet():
+            positions = np.arange(values.size)
+            X = Cells(values.ravel(), positions, values.shape, mode_names=self.mode_names)
+        with collect_warnings():  # the caller gives one warning for all the refits
             return clone(self.estimator).set_params(init=start).fit(X, cell_weight=weights)
 
     def _aligned(self, factors: list[Array]) -> Array:
@@ -107,15 +106,6 @@ class Refitter:
         return layout_of(factors).join(factors)
 
 
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """Hold back the warnings of single refits; the caller gives one for all of them."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", MultiwayWarning)
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        yield
-
-
 def _refit_each(refit: Callable[[int], tuple[Array, bool]], indices: Array) -> tuple[Array, int]:
     points, converged = zip(*map(refit, indices.tolist()), strict=True)
     return np.array(points), len(indices) - sum(converged)
@@ -130,8 +120,8 @@ def run_refits(
 ) -> Array:
     """Return the parameters that ``refit`` gives for each index, ``(indices, parameters)``."""
     tasks = [(refit, indices[i : i + per_task]) for i in range(0, len(indices), per_task)]
-    sizes, verbose = [len(task[1]) for task in tasks], check_flag(verbose, "verbose")
-    with _quiet():  # threads share the filters, and may restore them out of turn
+    sizes = [len(task[1]) for task in tasks]
+    with collect_warnings():  # held open here, so that worker threads share one hook
         results = run_tasks(_refit_each, tasks, n_jobs=n_jobs, verbose=verbose, sizes=sizes)
     if n_stopped := sum(stopped for _, stopped in results):
         warn(

@@ -8,61 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from skmultiway._algebra import unit_columns
+from skmultiway._algebra import power_of_two, unit_columns
 from skmultiway._data import Multiway
-from skmultiway._utils import Array, check_number, format_bytes
-from skmultiway.decomposition import PARAFAC, DTLDInitializer, Tucker1, Tucker2, Tucker3
-from skmultiway.decomposition._wrappers import preprocess, unwrap
+from skmultiway._utils import Array, check_memory, check_memory_limit
 
-MEMORY_LIMIT = 2e9
 _NUMBERS_PER_CELL = 9  # that a diagnostic holds at its peak
-TUCKER = (Tucker1, Tucker2, Tucker3)
 _NEGLIGIBLE = 1e-7  # a component's size, relative to the largest
 # How far the length of the residuals may be from the fit's, relative to the length of X.
 _AGREEMENT = {4: 2e-6, 8: 2e-7}
-
-
-def read_model(model: Any, X: Any, name: str, *, tucker: bool = False) -> tuple[Any, Multiway]:
-    """Return the decomposition inside ``model``, and the array as it reached that step."""
-    model, X = unwrap(model), preprocess(model, X)
-    if isinstance(model, DTLDInitializer):
-        raise ValueError(
-            f"{name} needs a least-squares fit, which a DTLDInitializer is not. Pass "
-            "PARAFAC(n_components, init=model.factors_).fit(X)."
-        )
-    if isinstance(model, TUCKER) and not tucker:
-        raise ValueError(
-            f"{name} describes loadings, and those of a Tucker model are not identified: any "
-            "rotation of a factor, undone in the core, fits as well. Use influence, which does "
-            "not depend on the rotation, or a PARAFAC model."
-        )
-    if not isinstance(model, (PARAFAC, *TUCKER)):
-        raise ValueError(
-            f"{name} takes a fitted PARAFAC{' or Tucker' * tucker} model, or a Pipeline or fitted "
-            f"search that contains one; got {type(model).__name__}."
-        )
-    data = model._read_training(X)
-    data.check_in_memory(name)
-    return model, data
-
-
-def check_smooth(model: Any, data: Multiway, request: str, alternative: str) -> None:
-    """Refuse a constraint under which the derivatives of the plain model do not hold."""
-    if isinstance(model, TUCKER):
-        if not model._orthonormal:
-            raise ValueError(
-                f"{request} holds for Tucker models without constraints, and this one is "
-                "non-negative. Refit with constraints=None, or cross-validate with "
-                "model_selection.CaseDeletion."
-            )
-        return
-    for mode, constraint in enumerate(model._mode_constraints):
-        if constraint not in ("free", "nonnegative"):
-            raise ValueError(
-                f"{request} holds for modes that are free or 'nonnegative', but "
-                f"{data.labels.name_mode(mode)} has the constraint {constraint!r}. {alternative}, "
-                "which refits the model under its constraints."
-            )
 
 
 @dataclass(frozen=True)
@@ -88,14 +41,15 @@ class Training:
 
     @classmethod
     def of(cls, model: Any, data: Multiway, cell_weight: Any, memory_limit: Any) -> Training:
-        limit = check_number(memory_limit, "memory_limit (in bytes)", minimum=1)
+        limit = check_memory_limit(memory_limit)
         request = f"A diagnostic for X of shape {data.shape}"
         _check_memory(data, 0, limit, request, "Fit and inspect a subset of the samples")
-        given = _check_weights(model, data, cell_weight)
+        model._check_same_weighting(cell_weight)
+        given = data._check_weights(cell_weight)
         cells = np.array(data.to_array("A diagnostic"), dtype=np.float64, order="C")
         missing = np.isnan(cells) if given is None else np.isnan(cells) | (given == 0)
         cells[missing] = 0.0
-        unit, weight_unit = _power_of_two(cells), 1.0 if given is None else _power_of_two(given)
+        unit, weight_unit = _unit(cells), 1.0 if given is None else _unit(given)
         cells /= unit
         residuals = np.ascontiguousarray(model._fitted_array())
         with np.errstate(over="ignore"):  # if X is not the fitted array, which is found below
@@ -114,6 +68,11 @@ class Training:
         rest = n_cells, _squares(residuals, weights), total, lost, limit
         training = cls(model, data, cells, residuals, weights, unit, weight_unit, *rest)
         training._check_agreement()
+        if not n_cells:
+            raise ValueError(
+                "Every observed cell of X lies in a level with NaN loadings, so there is nothing "
+                "to inspect. Use fewer components."
+            )
         return training
 
     def check_memory(self, numbers: int, request: str, alternative: str) -> None:
@@ -178,30 +137,11 @@ def _check_memory(
     data: Multiway, numbers: int, limit: float, request: str, alternative: str
 ) -> None:
     size = 8 * (numbers + _NUMBERS_PER_CELL * math.prod(data.shape))
-    if size > limit:
-        raise ValueError(
-            f"{request} would take about {format_bytes(size)}, which is above memory_limit "
-            f"({format_bytes(limit)}). {alternative}, or raise memory_limit."
-        )
+    check_memory(size, limit, request, alternative)
 
 
-def _check_weights(model: Any, data: Multiway, cell_weight: Any) -> Array | None:
-    weighted = getattr(model, "_cell_weighted", False)
-    if weighted and cell_weight is None:
-        raise ValueError(
-            "The model was fitted with cell_weight, which it does not store. Pass the same "
-            "cell_weight here."
-        )
-    if cell_weight is not None and not weighted:
-        raise ValueError(
-            "cell_weight was given, but the model was fitted without it. Leave it out, or pass "
-            "a PARAFAC that was fitted with it."
-        )
-    return data._check_weights(cell_weight)
-
-
-def _power_of_two(array: Array) -> float:
-    return math.ldexp(1.0, math.frexp(max(array.max(), -array.min()))[1] - 1)
+def _unit(array: Array) -> float:
+    return power_of_two(max(array.max(), -array.min()))
 
 
 def _squares(array: Array, weights: Array | None) -> float:

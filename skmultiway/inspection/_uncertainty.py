@@ -11,10 +11,10 @@ from scipy import special
 from skmultiway._utils import Array, check_number
 
 
-def check_level(level: Any) -> float:
-    if check_number(level, "level", 0, 1) in (0, 1):
-        raise ValueError(f"level must lie between 0 and 1, such as 0.95; got {level!r}.")
-    return float(level)
+def check_confidence(confidence: Any) -> float:
+    if check_number(confidence, "confidence", 0, 1) in (0, 1):
+        raise ValueError(f"confidence must lie between 0 and 1, such as 0.95; got {confidence!r}.")
+    return float(confidence)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -25,12 +25,12 @@ class Uncertainty:
     mode_names: tuple[str, ...] | None
     labels: tuple[Array | None, ...] | None
 
-    def confidence_intervals(self, level: float = 0.95) -> tuple[list[Array], list[Array]]:
+    def confidence_intervals(self, confidence: float = 0.95) -> tuple[list[Array], list[Array]]:
         """Return an interval for each loading: its estimate, plus or minus t standard errors.
 
         Parameters
         ----------
-        level : float, default=0.95
+        confidence : float, default=0.95
             The chance that one interval, taken alone, covers its true value.
 
         Returns
@@ -38,7 +38,8 @@ class Uncertainty:
         lower, upper : list of ndarray of shape (levels, n_components)
             The limits, per mode.
         """
-        quantile = float(special.stdtrit(self.degrees_of_freedom, (1 + check_level(level)) / 2))
+        share = (1 + check_confidence(confidence)) / 2
+        quantile = float(special.stdtrit(self.degrees_of_freedom, share))
         pairs = list(zip(self.factors, self.standard_errors, strict=True))
         return [f - quantile * e for f, e in pairs], [f + quantile * e for f, e in pairs]
 

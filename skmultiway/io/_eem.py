@@ -5,16 +5,25 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from skmultiway._utils import check_choice, check_flag, import_extra, list_briefly, run_tasks, warn
+from skmultiway._utils import (
+    check_choice,
+    import_extra,
+    list_briefly,
+    public,
+    run_tasks,
+    warn,
+)
 from skmultiway.exceptions import MultiwayWarning
 from skmultiway.io._file import Landscape, Reader
-from skmultiway.io._folder import list_files, name_samples, stack
+from skmultiway.io._folder import list_files, name_samples
 from skmultiway.io._source import check_path
+from skmultiway.io._stack import stack
 
 if TYPE_CHECKING:
     from xarray import DataArray
 
 
+@public("skmultiway.io")
 def read_eem(
     path: Any,
     *,
@@ -83,6 +92,7 @@ def read_eem(
     return xarray.DataArray(landscape.values, coords=_coordinates(landscape))
 
 
+@public("skmultiway.io")
 def read_eems(
     paths: Any,
     *,
@@ -135,7 +145,6 @@ def read_eems(
     """
     xarray = import_extra("xarray", "read_eems")
     align = check_choice(align, "align", ("exact", "cut", "interpolate"))
-    verbose = check_flag(verbose, "verbose")
     reader = Reader.check(
         rows, emission, excitation, decimal, na_values, sheet, encoding, max_file_size
     )

@@ -8,7 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from skmultiway._utils import check_number, import_extra, list_briefly
+from skmultiway._utils import (
+    MEMORY_LIMIT,
+    check_memory_limit,
+    check_number,
+    import_extra,
+    list_briefly,
+    public,
+)
 from skmultiway.io._columns import read_columns
 from skmultiway.io._numbers import NumberFormat
 from skmultiway.io._pivot import Pivot
@@ -18,6 +25,7 @@ if TYPE_CHECKING:
     from xarray import DataArray
 
 
+@public("skmultiway.io")
 def from_long(
     table: Any,
     modes: Sequence[Any],
@@ -28,7 +36,7 @@ def from_long(
     sheet: int | str | None = None,
     encoding: str | None = None,
     max_file_size: float = 200e6,
-    memory_limit: float = 2e9,
+    memory_limit: float = MEMORY_LIMIT,
 ) -> DataArray:
     """Turn a table with one row per cell into a labelled array.
 
@@ -79,7 +87,7 @@ def from_long(
     xarray = import_extra("xarray", "from_long")
     names = _check_names(modes, value)
     numbers = NumberFormat.check(decimal, na_values)
-    memory_limit = check_number(memory_limit, "memory_limit")
+    memory_limit = check_memory_limit(memory_limit)
     if isinstance(table, str | os.PathLike):
         path, size = check_path(table, "table"), check_number(max_file_size, "max_file_size")
         with naming(path):

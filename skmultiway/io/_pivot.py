@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from skmultiway._utils import Array, format_bytes, warn
+from skmultiway._utils import Array, check_memory, warn
 from skmultiway.exceptions import MultiwayWarning
 from skmultiway.io._columns import normalize
 from skmultiway.io._numbers import NumberFormat, is_number, tidy
@@ -42,12 +42,12 @@ class Pivot:
         if self.from_file:
             self._check_no_total(levels, codes, values)
         shape = tuple(map(len, levels))
-        if (size := math.prod(shape) * values.itemsize) > memory_limit:
-            raise ValueError(
-                f"The {len(values)} rows span an array of shape {shape}, which takes "
-                f"{format_bytes(size)}. Check that each of modes has few distinct labels (round "
-                "measured ones), or raise memory_limit."
-            )
+        check_memory(
+            math.prod(shape) * values.itemsize,
+            memory_limit,
+            f"The array of shape {shape} that the {len(values)} rows span",
+            "Check that each of modes has few distinct labels (round measured ones)",
+        )
         positions = np.ravel_multi_index(codes, shape)
         self._check_distinct(positions, levels, codes)
         array = np.full(shape, np.nan, dtype=values.dtype)

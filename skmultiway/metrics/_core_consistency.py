@@ -7,16 +7,15 @@ import numpy as np
 from scipy import linalg
 
 from skmultiway._algebra import Observed
-from skmultiway._algebra.tucker import Projector
-from skmultiway._algebra.tucker_equations import Rereader
-from skmultiway._algebra.tucker_products import expand, squared_norm
-from skmultiway._utils import Array, format_bytes
+from skmultiway._algebra.tucker import Projector, Rereader, expand, squared_norm
+from skmultiway._utils import Array, format_bytes, public
 from skmultiway.decomposition._wrappers import preprocess
 from skmultiway.metrics._factors import find_multilinear
 
 _MOST_NUMBERS = 2**26  # in the core, or in its normal equations
 
 
+@public("skmultiway.metrics")
 def core_consistency(model: Any, X: Any, *, cell_weight: Any = None) -> float:
     """Return the core consistency of a PARAFAC model, in percent (Bro and Kiers, 2003).
 
@@ -32,7 +31,7 @@ def core_consistency(model: Any, X: Any, *, cell_weight: Any = None) -> float:
     X : array-like of shape (n_samples, J, K, ...) or Cells
         The array that the model was fitted to; NaN or a mask marks a missing cell.
     cell_weight : array-like, optional
-        The weights of the fit, if it had any.
+        The weights that the model was fitted with, if any.
 
     Returns
     -------
@@ -50,8 +49,7 @@ def core_consistency(model: Any, X: Any, *, cell_weight: Any = None) -> float:
     100
     """
     given, model = model, find_multilinear(model, "model", "a fitted PARAFAC or DTLDInitializer")
-    if getattr(model, "_cell_weighted", False) and cell_weight is None:
-        raise ValueError("The model was fitted with cell_weight. Pass the same cell_weight here.")
+    model._check_same_weighting(cell_weight)
     observed = model._observe(model._read_training(preprocess(given, X)), cell_weight)
     factors = [np.nan_to_num(factor.astype(np.float64)) for factor in model.factors_]
     factors[0] /= observed.scale

@@ -79,6 +79,7 @@ class Identifiability:
         return "\n".join(lines)
 
 
+@public("skmultiway.metrics")
 def identifiability(model: Any, *, modes: Any = None, tol: float = 1e-6) -> Identifiability:
     """Check Kruskal's condition, and Leurgans, Ross and Abel's IC1 to IC3.
 
@@ -90,7 +91,8 @@ def identifiability(model: Any, *, modes: Any = None, tol: float = 1e-6) -> Iden
     Parameters
     ----------
     model : fitted PARAFAC or DTLDInitializer, list of arrays, or (weights, factors)
-        The model, of any order. Levels that are NaN are left out.
+        The model, of any order, or a ``Pipeline`` or search that contains one. Levels that are
+        NaN are left out.
     modes : pair of int or str, optional
         The modes for IC1 and IC2. By default, the first pair for which most conditions hold.
     tol : float, default=1e-6

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from skmultiway._utils import Array, check_modes, public
+from skmultiway.decomposition._wrappers import unwrap
 from skmultiway.metrics._factors import known_levels, read_factors
 
 
@@ -28,10 +29,8 @@ class ComponentMatch:
         1 or -1. Each column multiplies to 1, so the signs leave the model of ``b`` as it is. Where
         that rules out agreement in all modes, a mode that was not compared gives way, or else
         the one that agrees least.
-    modes : tuple of int
-        The modes that were compared.
-    congruences : ndarray of shape (len(modes), n_pairs)
-        The absolute cosine between the partners in each of those modes.
+    congruences : dict of int to ndarray of shape (n_pairs,)
+        For each mode that was compared, the absolute cosine between the partners.
 
     Examples
     --------
@@ -45,13 +44,12 @@ class ComponentMatch:
     matched: Array
     order: Array
     signs: Array
-    modes: tuple[int, ...]
-    congruences: Array
+    congruences: dict[int, Array]
 
     @property
     def score(self) -> float:
         """The factor match score: the mean over the pairs of the product of their congruences."""
-        return float(self.congruences.prod(axis=0).mean())
+        return float(np.prod(list(self.congruences.values()), axis=0).mean())
 
     def align(self, b: Any) -> list[Array]:
         """Return the matched columns of the factors of ``b``, in the order and signs of ``a``."""
@@ -67,6 +65,7 @@ class ComponentMatch:
         )
 
 
+@public("skmultiway.metrics")
 def match_components(a: Any, b: Any, *, modes: Any = None) -> ComponentMatch:
     """Pair the components of two PARAFAC models so that the factor match score is highest.
 
@@ -75,7 +74,7 @@ def match_components(a: Any, b: Any, *, modes: Any = None) -> ComponentMatch:
     a, b : fitted PARAFAC or DTLDInitializer, list of arrays, or (weights, factors)
         A list has one ``(levels, components)`` factor per mode. If the numbers of components
         differ, each component of the smaller model gets a partner. Levels that are NaN in either
-        model are left out.
+        model are left out. A ``Pipeline`` or search stands for the model that it contains.
     modes : int, str or sequence, optional
         The modes to compare; by default all. The others may differ in length, as mode 0 does for
         models of different samples.
@@ -97,7 +96,7 @@ def match_components(a: Any, b: Any, *, modes: Any = None) -> ComponentMatch:
     True
     """
     ours, theirs = read_factors(a, "a"), read_factors(b, "b")
-    compared = _check_comparable(a, b, ours, theirs, modes)
+    compared = _check_comparable(unwrap(a), unwrap(b), ours, theirs, modes)
     pairs = (known_levels(ours[mode], theirs[mode]) for mode in compared)
     cosines = np.clip([left.T @ right for left, right in pairs], -1.0, 1.0)
     matched, order = linear_sum_assignment(np.abs(cosines).prod(axis=0), maximize=True)
@@ -105,9 +104,10 @@ def match_components(a: Any, b: Any, *, modes: Any = None) -> ComponentMatch:
     agreement[list(compared)] = cosines[:, matched, order]
     signs = np.where(agreement < 0, -1.0, 1.0)
     signs[np.abs(agreement).argmin(axis=0), np.arange(len(order))] *= signs.prod(axis=0)
-    return ComponentMatch(matched, order, signs, compared, np.abs(agreement[list(compared)]))
+    return ComponentMatch(matched, order, signs, {m: np.abs(agreement[m]) for m in compared})
 
 
+@public("skmultiway.metrics")
 def factor_match_score(a: Any, b: Any, *, modes: Any = None) -> float:
     """Return how well two PARAFAC models agree, whatever the order, sign and scale of components.
 
@@ -119,7 +119,8 @@ def factor_match_score(a: Any, b: Any, *, modes: Any = None) -> float:
     a, b : fitted PARAFAC or DTLDInitializer, list of arrays, or (weights, factors)
         A list has one ``(levels, components)`` factor per mode. If the numbers of components
         differ, the score says how well the larger model holds those of the smaller. Levels that
-        are NaN in either model are left out, and a component of zeros agrees with nothing.
+        are NaN in either model are left out, and a component of zeros agrees with nothing. A
+        ``Pipeline`` or search stands for the model that it contains.
     modes : int, str or sequence, optional
         The modes to compare; by default all.
 

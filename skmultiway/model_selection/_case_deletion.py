@@ -1,4 +1,4 @@
-"""Deletion of scattered cells: in Wold's groups, or one at a time from a single fit."""
+"""Deletion of scattered cells: in Wold's groups, or one at a time."""
 
 from collections.abc import Iterator
 from typing import Any

@@ -9,13 +9,12 @@ from sklearn.model_selection import check_cv
 
 from skmultiway._algebra import is_dask_array
 from skmultiway._data import Cells, as_cells, check_multiway
-from skmultiway._utils import Array, check_flag, is_integer, run_tasks
+from skmultiway._utils import Array, collect_warnings, is_integer, public, run_tasks
 from skmultiway.decomposition import PARAFAC, DTLDInitializer, Tucker1
 from skmultiway.exceptions import DegeneracyWarning, MissingDataWarning, UniquenessWarning
 from skmultiway.model_selection._case_deletion import CaseDeletion
 from skmultiway.model_selection._comparison import RankComparison
 from skmultiway.model_selection._criteria import convex_hull, eastment_krzanowski
-from skmultiway.model_selection._quiet import collect_warnings
 from skmultiway.model_selection._rules import summarise, within_one_standard_error
 from skmultiway.model_selection._single_fit import SingleFit
 from skmultiway.model_selection._splitters import (
@@ -37,6 +36,7 @@ _NOTES = {
 }
 
 
+@public("skmultiway.model_selection")
 def compare_ranks(
     estimator: Any,
     X: Any,
@@ -108,7 +108,7 @@ def compare_ranks(
     parts = [(X, None), *((to_split, split) for split in splits)]
     tasks = [(estimator, size, *part) for size in candidates for part in parts]
     with collect_warnings():  # held open here, so that worker threads share one hook
-        done = run_tasks(run_trial, tasks, n_jobs=n_jobs, verbose=check_flag(verbose, "verbose"))
+        done = run_tasks(run_trial, tasks, n_jobs=n_jobs, verbose=verbose)
     trials = [done[start : start + len(parts)] for start in range(0, len(done), len(parts))]
     whole = [row[0] for row in trials]
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from skmultiway._utils import Array, import_extra, public
+from skmultiway._utils import Array, format_table, import_extra, public
 
 # The heading and the format of each column that is printed.
 _COLUMNS = {
@@ -83,11 +83,9 @@ class RankComparison:
         return import_extra("pandas", "to_frame").DataFrame(self.table)
 
     def __repr__(self) -> str:
-        rows = self._cells()
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = [
-            ("* " if i == self.best_index else "  ") + "  ".join(map(str.rjust, row, widths))
-            for i, row in enumerate(rows, start=-1)
+            ("* " if i == self.best_index else "  ") + line
+            for i, line in enumerate(format_table(self._cells()), start=-1)
         ]
         notes = zip(self.table["n_components"], self.table["note"], strict=True)
         below = [*self._summary(), *(f"Size {size}: {note}" for size, note in notes if note)]

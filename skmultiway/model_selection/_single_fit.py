@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.model_selection import BaseCrossValidator
 
-from skmultiway._utils import public
+from skmultiway._utils import MEMORY_LIMIT, public
 from skmultiway.inspection import influence
 from skmultiway.model_selection._splitters import Split, count_items
 
@@ -35,7 +35,14 @@ class SingleFit(BaseCrossValidator):
 
 
 @public("skmultiway.model_selection")
-def press_scorer(estimator: Any, X: Any, y: Any = None, *, cell_weight: Any = None) -> float:
+def press_scorer(
+    estimator: Any,
+    X: Any,
+    y: Any = None,
+    *,
+    cell_weight: Any = None,
+    memory_limit: float = MEMORY_LIMIT,
+) -> float:
     """Score a model by how well it would predict each of its training cells without that cell.
 
     Pass it as ``scoring``, with ``cv=SingleFit()``. The deleted residuals come from the linear
@@ -45,7 +52,7 @@ def press_scorer(estimator: Any, X: Any, y: Any = None, *, cell_weight: Any = No
 
     Parameters
     ----------
-    estimator : fitted PARAFAC, Tucker model, or Pipeline that ends in one
+    estimator : fitted PARAFAC, Tucker model, or a Pipeline or search that contains one
         Whatever :func:`~skmultiway.inspection.influence` takes. A pipeline's means and scales are
         held fixed, so the deleted cell still enters those.
     X : array-like of shape (n_samples, J, K, ...) or Cells
@@ -54,6 +61,8 @@ def press_scorer(estimator: Any, X: Any, y: Any = None, *, cell_weight: Any = No
         Ignored.
     cell_weight : array-like, optional
         The weights of the fit, if it had any; give them through ``functools.partial``.
+    memory_limit : float, default=2e9
+        The most bytes to use; a larger request is refused at once.
 
     Returns
     -------
@@ -72,4 +81,5 @@ def press_scorer(estimator: Any, X: Any, y: Any = None, *, cell_weight: Any = No
     >>> print(f"{search.best_score_:.3f}")
     0.997
     """
-    return float(influence(estimator, X, cell_weight=cell_weight).predicted_variance)
+    result = influence(estimator, X, cell_weight=cell_weight, memory_limit=memory_limit)
+    return float(result.predicted_variance)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 
-from skmultiway._utils import is_integer
+from skmultiway._utils import check_lengths, is_integer
 from skmultiway.decomposition import PARAFAC, Tucker2, Tucker3
 
 _SIZE = "n_components"
@@ -32,15 +32,12 @@ def candidate_sizes(candidates: list[dict[str, Any]], estimator: Any, shape: Any
         nominal = _nominal_shape([step for candidate in steps for step in candidate])
         return [sum(_count_nominal(*step, nominal) for step in candidate) for candidate in steps]
     names = [str(name) for name in shape] if isinstance(shape, Mapping) else None
-    lengths = _check_shape(shape.values() if names else shape)
+    lengths = check_lengths(
+        list(shape.values()) if names else shape,
+        2,
+        "shape must be that of the array, such as (20, 51, 25)",
+    )
     return [sum(_count(*step, lengths, names) for step in candidate) for candidate in steps]
-
-
-def _check_shape(shape: Any) -> tuple[int, ...]:
-    lengths = tuple(shape) if np.iterable(shape) else ()
-    if len(lengths) < 2 or not all(is_integer(n) and n > 0 for n in lengths):
-        raise ValueError(f"shape must be that of the array, such as (20, 51, 25); got {shape!r}.")
-    return tuple(int(n) for n in lengths)
 
 
 def _sized_steps(params: dict[str, Any], estimator: Any) -> list[tuple[Any, dict[str, Any]]]:

@@ -79,6 +79,7 @@ class SplitHalf:
         return "\n".join(lines)
 
 
+@public("skmultiway.model_selection")
 def split_half(
     estimator: Any,
     X: Any,
@@ -88,6 +89,7 @@ def split_half(
     shuffle: bool = False,
     random_state: Any = 0,
     n_jobs: int | None = None,
+    verbose: bool = False,
 ) -> SplitHalf:
     """Fit two halves of an array apart, and measure how well they agree in the other modes.
 
@@ -113,6 +115,8 @@ def split_half(
         The seed of ``shuffle``.
     n_jobs : int, optional
         The number of joblib workers; two fit the halves at once.
+    verbose : bool, default=False
+        Whether to show a progress bar over the two fits.
 
     Returns
     -------
@@ -134,7 +138,7 @@ def split_half(
     rng = make_generator(random_state) if check_flag(shuffle, "shuffle") else None
     halves = _halve(data.observed().level_counts[mode] > 0, groups, rng)
     tasks = [(estimator, _take(estimator, data, mode, half)) for half in halves]
-    models = run_tasks(_fit, tasks, n_jobs=n_jobs)
+    models = run_tasks(_fit, tasks, n_jobs=n_jobs, verbose=verbose)
     steps = [last_step(model, "split_half") for model in models]
     first, second = (_own_factors(*pair, mode) for pair in zip(steps, halves, strict=True))
     modes = [m for m, factor in enumerate(first) if m != mode and factor is not None]
@@ -145,8 +149,7 @@ def split_half(
             second[m] = _line_up(first[m], second[m], steps[0]._orthonormal)
     else:
         match = match_components(first, second, modes=modes)
-        congruences = dict(zip(modes, match.congruences, strict=True))
-        score, second = match.score, match.align(second)
+        congruences, score, second = match.congruences, match.score, match.align(second)
     fits = (models[0], models[1])
     return SplitHalf(congruences, score, (first, second), halves, fits, mode, *data.labels)
 

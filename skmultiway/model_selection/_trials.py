@@ -10,11 +10,11 @@ from sklearn.utils import _safe_indexing
 
 from skmultiway._algebra import triple_cosines
 from skmultiway._data import check_multiway
+from skmultiway._utils import collect_warnings
 from skmultiway.decomposition import PARAFAC, DTLDInitializer
 from skmultiway.decomposition._wrappers import preprocess
 from skmultiway.inspection import influence
 from skmultiway.metrics import core_consistency
-from skmultiway.model_selection._quiet import collect_warnings
 from skmultiway.model_selection._sizes import count_parameters
 from skmultiway.model_selection._splitters import Split
 from skmultiway.model_selection._steps import last_step

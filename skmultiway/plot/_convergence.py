@@ -9,9 +9,10 @@ import numpy as np
 
 from skmultiway._utils import Array, public
 from skmultiway.decomposition import PARAFAC
+from skmultiway.decomposition._tucker import TUCKER
 from skmultiway.plot._display import PANEL, Display
 from skmultiway.plot._levels import Levels
-from skmultiway.plot._read import TUCKER, find_model
+from skmultiway.plot._read import find_model
 from skmultiway.plot._series import draw_line, label_panel, scale_losses
 
 

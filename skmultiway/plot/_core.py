@@ -9,9 +9,10 @@ import numpy as np
 
 from skmultiway._utils import check_integer, public
 from skmultiway.decomposition import CoreShares
+from skmultiway.decomposition._tucker import TUCKER
 from skmultiway.plot._display import Display
 from skmultiway.plot._levels import Levels
-from skmultiway.plot._read import TUCKER, find_model
+from skmultiway.plot._read import find_model
 from skmultiway.plot._text import one_line, short, write
 
 _MOST_ENTRIES = 1000

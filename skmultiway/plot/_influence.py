@@ -9,8 +9,7 @@ import numpy as np
 from scipy.stats import median_abs_deviation
 
 from skmultiway._data import Labels
-from skmultiway._utils import Array, check_integer, check_mode, public
-from skmultiway.decomposition._wrappers import preprocess
+from skmultiway._utils import MEMORY_LIMIT, Array, check_integer, check_mode, public
 from skmultiway.inspection import Influence, influence
 from skmultiway.plot._display import Display
 from skmultiway.plot._levels import Levels, name_mode
@@ -88,6 +87,7 @@ class InfluenceDisplay(Display):
         mode: int | str = 0,
         max_names: int = 10,
         cell_weight: Any = None,
+        memory_limit: float = MEMORY_LIMIT,
         ax: Any = None,
     ) -> InfluenceDisplay:
         """Run ``inspection.influence``, and draw the levels of one mode.
@@ -104,6 +104,8 @@ class InfluenceDisplay(Display):
             As for the class.
         cell_weight : array-like, optional
             The weights that the model was fitted with, if any.
+        memory_limit : float, default=2e9
+            The most bytes to use; a larger request is refused at once.
         ax : Axes, optional
             As for :meth:`plot`.
 
@@ -111,7 +113,8 @@ class InfluenceDisplay(Display):
         -------
         InfluenceDisplay
         """
-        result = influence(find_model(model, cls), preprocess(model, X), cell_weight=cell_weight)
+        find_model(model, cls)
+        result = influence(model, X, cell_weight=cell_weight, memory_limit=memory_limit)
         return cls.from_result(result, mode=mode, max_names=max_names, ax=ax)
 
     @classmethod

@@ -9,10 +9,11 @@ import numpy as np
 
 from skmultiway._data import Labels
 from skmultiway._utils import Array, check_integer, check_modes, public
+from skmultiway.decomposition._tucker import TUCKER
 from skmultiway.plot._display import Display
 from skmultiway.plot._levels import Levels, name_mode
 from skmultiway.plot._names import name_points
-from skmultiway.plot._read import TUCKER, check_indices, find_model
+from skmultiway.plot._read import check_indices, find_model
 from skmultiway.plot._text import text_width, write
 
 _LOOKS = ({"color": "C0", "marker": "o"}, {"color": "C3", "marker": "^"})

@@ -11,6 +11,7 @@ import numpy as np
 from skmultiway._algebra import unit_columns
 from skmultiway._data import Labels
 from skmultiway._utils import Array, public
+from skmultiway.decomposition._tucker import TUCKER
 from skmultiway.plot._display import Display
 from skmultiway.plot._image import (
     add_colorbar,
@@ -20,7 +21,7 @@ from skmultiway.plot._image import (
     name_rows_once,
 )
 from skmultiway.plot._levels import Levels
-from skmultiway.plot._read import TUCKER, check_components, check_pair, find_model
+from skmultiway.plot._read import check_components, check_pair, find_model
 
 _MOST_PANELS = 24
 

@@ -108,7 +108,7 @@ class LoadingsDisplay(Display):
         cls,
         result: Jackknife | LevelJackknife,
         *,
-        level: float = 0.95,
+        confidence: float = 0.95,
         modes: Any = None,
         components: Any = None,
         ax: Any = None,
@@ -119,7 +119,7 @@ class LoadingsDisplay(Display):
         ----------
         result : Jackknife or LevelJackknife
             From ``inspection.jackknife`` or ``inspection.level_jackknife``.
-        level : float, default=0.95
+        confidence : float, default=0.95
             The chance that one interval, taken alone, covers its true value.
         modes, components
             As for the class.
@@ -133,7 +133,7 @@ class LoadingsDisplay(Display):
         check_result(result, cls, (Jackknife, LevelJackknife), "jackknife or level_jackknife")
         return cls(
             result.factors,
-            intervals=result.confidence_intervals(level),
+            intervals=result.confidence_intervals(confidence),
             modes=modes,
             components=components,
             mode_names=result.mode_names,

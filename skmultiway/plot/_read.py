@@ -5,10 +5,10 @@ from typing import Any
 
 from skmultiway._data import Labels
 from skmultiway._utils import check_modes, is_integer
-from skmultiway.decomposition import PARAFAC, DTLDInitializer, Tucker1, Tucker2, Tucker3
+from skmultiway.decomposition import PARAFAC, DTLDInitializer
+from skmultiway.decomposition._tucker import TUCKER
 from skmultiway.decomposition._wrappers import unwrap
 
-TUCKER = (Tucker1, Tucker2, Tucker3)
 _DECOMPOSITIONS = (PARAFAC, DTLDInitializer, *TUCKER)
 
 

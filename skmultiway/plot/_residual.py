@@ -175,7 +175,7 @@ def _labels_of(data: Multiway, fitted: Labels) -> Labels:
 
 def _fit_sample(model: Any, data: Multiway, level: int, cell_weight: Any) -> tuple[Array, Array]:
     """Return one sample and its model, both of shape ``(1, J, K, ...)``."""
-    if cell_weight is None and getattr(model, "_cell_weighted", False):
+    if cell_weight is None and model._cell_weighted:
         raise ValueError(
             "The model was fitted with cell_weight, and unweighted scores would not show its fit. "
             "Pass the weights of X as cell_weight, or cell_weight=1 for none."

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from skmultiway._data import Multiway
+from skmultiway._data import Multiway, as_result
 from skmultiway._utils import Array, check_flag, check_modes, public, warn
 from skmultiway.exceptions import MissingDataWarning
 from skmultiway.preprocessing._base import BasePreprocessor
@@ -133,7 +133,7 @@ class MultiwayScaler(BasePreprocessor):
         for scale in complete_scales(array, result, scales).values():
             result /= scale
         _warn_lost_cells(result, given)
-        return _cast(result, data.dtype)
+        return as_result(result, data)
 
     def inverse_transform(self, X: Any, *, same_samples: bool = False) -> Any:
         """Undo the scaling and the centring.
@@ -166,7 +166,7 @@ class MultiwayScaler(BasePreprocessor):
             result *= scale
         for mean in self.means_.values():
             result += mean
-        return data.like_source(_cast(result, data.dtype))
+        return data.like_source(as_result(result, data))
 
     def _learned(self) -> list[Array]:
         """Return the means and scales that serve for new samples too."""
@@ -200,11 +200,3 @@ def _warn_lost_cells(result: Array, given: Array) -> None:
             "had no cell there. Fit to samples that cover them, or mask them first.",
             MissingDataWarning,
         )
-
-
-def _cast(result: Array, dtype: Any) -> Array:
-    with np.errstate(over="ignore"):
-        result = result.astype(dtype, copy=False)
-    if np.isinf(result).any():
-        raise ValueError(f"The result is too large for {result.dtype}. Divide X by a constant.")
-    return result

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from skmultiway._algebra import mode_product
-from skmultiway._algebra.tucker_products import Factors, cross, orthonormal, project
+from skmultiway._algebra.tucker import Factors, cross, orthonormal, project
 from skmultiway._utils import Array
 
 

@@ -1,12 +1,13 @@
 """Every compromise between simple loadings and a simple core, side by side."""
 
+import copy
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from skmultiway._utils import Array, public
+from skmultiway._utils import Array, format_table, import_extra, public
 from skmultiway.rotation._rotate import Rotator
 from skmultiway.rotation._simplicity import simplicity
 
@@ -15,7 +16,7 @@ _MOST_MODES = 10
 
 @public("skmultiway.rotation")
 @dataclass(frozen=True, eq=False, repr=False)
-class RotationTable:
+class RotationComparison:
     """The result of :func:`compare_rotations`; it prints as a table.
 
     Attributes
@@ -27,7 +28,7 @@ class RotationTable:
     quartimax : ndarray of shape (n_rows, n_modes)
         As in :func:`simplicity`.
     models : tuple of length n_rows
-        The model of each row.
+        The model of each row; the first is a copy too.
 
     Examples
     --------
@@ -54,19 +55,22 @@ class RotationTable:
             **{f"quartimax_{name}": q for name, q in columns if not np.isnan(q[0])},
         }
 
+    def to_frame(self) -> Any:
+        """Return ``table`` as a pandas ``DataFrame``."""
+        return import_extra("pandas", "to_frame").DataFrame(self.table)
+
     def __repr__(self) -> str:
         numbers = self.table
         labels = ["as given" if modes is None else str(modes) for modes in numbers.pop("loadings")]
         columns = [["loadings", *labels]]
         columns += [[name, *(f"{x:#.5g}" for x in values)] for name, values in numbers.items()]
-        padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
-        return "\n".join("  ".join(row) for row in zip(*padded, strict=True))
+        return "\n".join(format_table(list(zip(*columns, strict=True))))
 
 
 @public("skmultiway.rotation")
 def compare_rotations(
     model: Any, *, n_init: int = 10, max_iter: int = 5000, tol: float = 1e-12, random_state: Any = 0
-) -> RotationTable:
+) -> RotationComparison:
     """Rotate for every subset of modes, and measure each result, as in Henrion's Table 1.
 
     In each row the modes of the subset get simple loadings, and the others maximise the variance
@@ -75,13 +79,13 @@ def compare_rotations(
     Parameters
     ----------
     model : Tucker1, Tucker2 or Tucker3
-        Fitted, with orthonormal factors.
+        Fitted, with orthonormal factors, or a ``Pipeline`` or search that contains one.
     n_init, max_iter, tol, random_state
         As in :func:`rotate`.
 
     Returns
     -------
-    RotationTable
+    RotationComparison
         One row for the model as given, and one for each subset of its reduced modes.
 
     Examples
@@ -100,9 +104,10 @@ def compare_rotations(
             "compare. Call rotate for those that matter."
         )
     subsets = [subset for n in range(len(modes) + 1) for subset in combinations(modes, n)]
-    models = (rotator.model, *(rotator.rotated(subset, "variance") for subset in subsets))
+    rotated = (rotator.rotated(subset, "variance") for subset in subsets)
+    models = (copy.deepcopy(rotator.model), *rotated)
     measures = [simplicity(each) for each in models]
-    return RotationTable(
+    return RotationComparison(
         (None, *subsets),
         np.array([measure.core_variance for measure in measures]),
         np.array([measure.quartimax for measure in measures]),

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from skmultiway._algebra.tucker_products import Factors, diagonal_mask, project, reduced_modes
+from skmultiway._algebra.tucker import Factors, diagonal_mask, project, reduced_modes
 from skmultiway._solvers.tucker import ordered
 from skmultiway._utils import (
     Array,
     check_choice,
     check_integer,
     check_modes,
+    check_n_init,
     check_number,
     make_generator,
     public,
@@ -22,8 +23,6 @@ from skmultiway._utils import (
 from skmultiway.decomposition._wrappers import unwrap
 from skmultiway.rotation._ascent import Goal, Search, maximise
 from skmultiway.rotation._simplicity import orthonormal_parts
-
-_MOST_STARTS = 10**5
 
 
 @public("skmultiway.rotation")
@@ -106,8 +105,7 @@ class Rotator:
         self.model = model = unwrap(model)
         self.core, self.factors = orthonormal_parts(model, needed_by)
         self.modes = reduced_modes(self.factors)
-        if check_integer(n_init, "n_init") > _MOST_STARTS:
-            raise ValueError(f"n_init must be at most {_MOST_STARTS}; got {n_init}.")
+        check_n_init(n_init, auto=False)
         seed = int(make_generator(random_state).integers(2**31))
         self.search = Search(
             n_init, check_integer(max_iter, "max_iter"), check_number(tol, "tol"), seed
@@ -146,7 +144,7 @@ class Rotator:
     def rotated(self, simple: Sequence[int], core: str | None, diagonal: Sequence[int] = ()) -> Any:
         turns = [self._turn(mode) if mode in simple else None for mode in range(self.core.ndim)]
         entries = np.nan_to_num(self.core)
-        unit = np.abs(entries).max()
+        unit = np.abs(entries).max() or 1.0
         entries, factors = _turned(entries / unit, self.factors, turns)
         if core is not None:
             goal = Goal([mode for mode in diagonal or self.modes if mode not in simple])

@@ -48,7 +48,7 @@ def simplicity(model: Any) -> Simplicity:
     Parameters
     ----------
     model : Tucker1, Tucker2 or Tucker3
-        Fitted, with orthonormal factors.
+        Fitted, with orthonormal factors, or a ``Pipeline`` or search that contains one.
 
     Returns
     -------
@@ -67,7 +67,7 @@ def simplicity(model: Any) -> Simplicity:
     """
     core, factors = orthonormal_parts(unwrap(model), "simplicity")
     entries = core[~np.isnan(core)]
-    largest = np.abs(entries).max()
+    largest = np.abs(entries).max() or 1.0
     squares = (entries / largest) ** 2
     with np.errstate(over="ignore"):  # beyond float64 it is inf, as sse_ would be
         variance = (np.linalg.norm(squares - squares.mean()) * largest * largest) ** 2

@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skmultiway import PARAFAC, Cells, Tucker3, as_cells
+from skmultiway._data import Labels
 
 
 @pytest.fixture
@@ -94,3 +95,34 @@ def test_a_pickle_from_a_later_format_is_refused(low_rank):
     state = PARAFAC(2).fit(low_rank).__getstate__() | {"_format_version": 99}
     with pytest.raises(ValueError, match="Upgrade skmultiway"):
         PARAFAC().__setstate__(state)
+
+
+def test_cells_take_a_mode_by_name(labelled):
+    cells = as_cells(labelled)
+    assert_array_equal(cells.levels("emission"), np.indices(labelled.shape)[1].ravel())
+    with pytest.raises(ValueError, match="mode must be a mode of the 3-way array"):
+        cells.levels(3)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [np.array([*"abcdefg", np.nan], dtype=object), np.array([*range(7), np.nan])],
+    ids=["names", "numbers"],
+)
+def test_a_missing_label_matches_only_a_missing_label(labelled, labels):
+    X = labelled.assign_coords(excitation=labels)
+    model = PARAFAC(1, n_init=1).fit(X)
+    assert_array_equal(model.transform(X), model.transform(X.values))
+    with pytest.raises(ValueError, match="level 7 is"):
+        model.transform(X.assign_coords(excitation=labels[[*range(7), 0]]))
+
+
+def test_dates_match_in_any_resolution():
+    days = np.array(["2020-01-01", "2020-01-02", "NaT"], dtype="datetime64[s]")
+    ours, same, later = (
+        Labels(("sample", "day"), (None, labels))
+        for labels in (days, days.astype("datetime64[ns]"), days + 1)
+    )
+    ours.check_same(same)
+    with pytest.raises(ValueError, match="level 0 is"):
+        ours.check_same(later)

@@ -272,3 +272,12 @@ def test_normal_equations_too_large_to_hold_are_refused():
     X[0, 0, 0] = np.nan
     with pytest.raises(ValueError, match=r"500 components in mode 1 need 1\.2 GB"):
         Tucker2(500).fit(X)
+
+
+def test_fewer_cells_than_core_entries_are_refused():
+    X = np.arange(1.0, 9).reshape(2, 2, 2)
+    X[0, 0, 0] = np.nan
+    with pytest.raises(
+        ValueError, match=r"7 observed cells, too few for a core of shape \(2, 2, 2"
+    ):
+        Tucker3(2).fit(X)

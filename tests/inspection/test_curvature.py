@@ -66,7 +66,7 @@ def test_the_rank_formula_of_the_thesis(fit, shape):
 )
 def test_curvature_matches_a_dense_qr(regression, fit, shape, rank, options, normalization):
     model, X, extra = fit(shape, rank, **options)
-    result = curvature(model, X, normalization=normalization, level=0.9, **extra)
+    result = curvature(model, X, normalization=normalization, confidence=0.9, **extra)
     d = regression(model, X, "sphere" if normalization == "unit" else "last", **extra)
     Q, R = np.linalg.qr(d.V, mode="complete")
     L, P = np.linalg.inv(R[: d.P]), d.P

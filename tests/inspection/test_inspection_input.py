@@ -183,3 +183,12 @@ def test_results_too_large_for_the_limit_name_the_alternative(low_rank):
         with pytest.raises(ValueError, match=remedy):
             function(model, low_rank, memory_limit=250_000, **options)
     assert jackknife(model, low_rank, memory_limit=250_000).covariance is None
+
+
+@pytest.mark.filterwarnings("ignore::skmultiway.exceptions.MultiwayWarning")
+@pytest.mark.parametrize("function", FUNCTIONS)
+def test_a_fit_with_no_cell_in_its_fitted_levels_is_refused(function):
+    X = np.full((5, 5, 5), np.nan)
+    X[0, [1, 2], [1, 2]] = X[[1, 2], 0, [3, 4]] = X[[3, 4], [3, 4], 0] = 1.0, 2.0
+    with pytest.raises(ValueError, match="nothing to inspect"):
+        function(PARAFAC(2, n_init=1).fit(X), X)

@@ -118,9 +118,9 @@ def test_intervals_are_those_of_students_t(low_rank):
     lower, upper = result.confidence_intervals(0.9)
     expected = stats.t.interval(0.9, 960 - 56, result.factors[1], result.standard_errors[1])
     assert_allclose((lower[1], upper[1]), expected)
-    for level in (0, 1, 95, "high"):
-        with pytest.raises(ValueError, match="level must"):
-            result.confidence_intervals(level)
+    for confidence in (0, 1, 95, "high"):
+        with pytest.raises(ValueError, match="confidence must"):
+            result.confidence_intervals(confidence)
 
 
 def test_intervals_cover_the_truth(dense):

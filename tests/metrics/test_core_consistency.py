@@ -59,3 +59,8 @@ def test_bad_input(low_rank):
         core_consistency(Tucker3().fit(low_rank), low_rank)
     with pytest.raises(ValueError, match="fitted to"):
         core_consistency(PARAFAC().fit(low_rank), low_rank[:5])
+
+
+def test_weights_are_refused_for_an_unweighted_fit(low_rank):
+    with pytest.raises(ValueError, match="fitted without it"):
+        core_consistency(PARAFAC().fit(low_rank), low_rank, cell_weight=np.arange(8))

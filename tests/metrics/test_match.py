@@ -92,9 +92,18 @@ def test_agrees_with_tensorly():
     )
 
 
-def test_labelled_models_are_compared_by_name_and_coordinates():
+def test_congruences_are_keyed_by_mode():
+    a, b = random_factors(1), random_factors(1, seed=1)
+    congruences = match_components(a, b, modes=(2, 1)).congruences
+    assert congruences == {
+        m: pytest.approx([by_trying_every_order([a[m]], [b[m]])]) for m in (1, 2)
+    }
+
+
+@pytest.mark.parametrize("wrap", [lambda model: model, make_pipeline], ids=["bare", "pipeline"])
+def test_labelled_models_are_compared_by_name_and_coordinates(wrap):
     X, _ = make_fluorescence((12, 15, 10), 2, as_dataarray=True)
-    a, b = PARAFAC(2).fit(X[:6]), PARAFAC(2).fit(X[6:])
+    a, b = wrap(PARAFAC(2)).fit(X[:6]), wrap(PARAFAC(2)).fit(X[6:])
     assert factor_match_score(a, b, modes=["emission", "excitation"]) > 0.99
     with pytest.raises(ValueError, match="other modes or coordinates"):
         factor_match_score(a, b)

@@ -94,7 +94,7 @@ def test_bad_components(parafac, components):
 def test_bands_are_the_confidence_intervals(parafac, spectra):
     result = jackknife(parafac, spectra)
     lower, upper = result.confidence_intervals(0.8)
-    bars, bands, _ = LoadingsDisplay.from_result(result, level=0.8).bands_
+    bars, bands, _ = LoadingsDisplay.from_result(result, confidence=0.8).bands_
     assert_allclose(np.array(bars[1].get_segments())[..., 0].T, [lower[0][:, 1], upper[0][:, 1]])
     x, y = bands[1].get_paths()[0].vertices.T
     limits = [(y[x == at].min(), y[x == at].max()) for at in spectra.emission.values]

@@ -7,7 +7,7 @@ from scipy.stats import ortho_group
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 
 from skmultiway import PARAFAC, Tucker1, Tucker2, Tucker3, as_cells
-from skmultiway._algebra.tucker_products import diagonal_mask
+from skmultiway._algebra.tucker import diagonal_mask
 from skmultiway.datasets import make_tucker
 from skmultiway.rotation import compare_rotations, rotate, simplicity
 from skmultiway.rotation._ascent import Goal, Search, ascend
@@ -175,3 +175,18 @@ def test_what_cannot_be_rotated(model, low_rank):
         simplicity(Tucker3())
     with pytest.warns(ConvergenceWarning, match="max_iter=1 "):
         rotate(model, max_iter=1)
+
+
+def test_the_table_outlives_a_new_fit_of_its_model(X):
+    model = Tucker2(2).fit(X)
+    result, core = compare_rotations(model, n_init=1), model.core_
+    model.fit(X[:5])
+    np.testing.assert_array_equal(result.models[0].core_, core)
+    np.testing.assert_array_equal(result.to_frame()["quartimax_2"], result.quartimax[:, 2])
+
+
+def test_a_core_of_zeros_stays_zero(X):
+    model = Tucker3(2).fit(X)
+    model.core_[:] = 0  # where a fit to sparse counts with missing cells can end
+    assert not rotate(model).core_.any()
+    assert simplicity(model).core_variance == 0

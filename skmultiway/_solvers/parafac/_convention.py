@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skmultiway._algebra import unit_columns
+from skmultiway._algebra import column_signs, unit_columns
 from skmultiway._solvers.parafac._conditions import Conditions
 from skmultiway._utils import Array
 
@@ -20,7 +20,7 @@ def conventional(factors: list[Array], conditions: Conditions) -> tuple[list[Arr
     signs = []
     for mode, unit in enumerate(units):
         free = conditions.signed(mode, n_components) & (carriers != mode)
-        signs.append(np.where(free & _peak_is_negative(unit), -1.0, 1.0))
+        signs.append(np.where(free, column_signs(unit), 1.0))
     owed = np.prod(signs, axis=0)
     order = np.argsort(-sizes, kind="stable")
     result = []
@@ -28,10 +28,3 @@ def conventional(factors: list[Array], conditions: Conditions) -> tuple[list[Arr
         scale = sign * np.where(carriers == mode, owed, 1.0) * (sizes if mode == 0 else 1.0)
         result.append((unit * scale + 0.0)[:, order])  # adding 0 turns -0 into 0
     return result, order
-
-
-def _peak_is_negative(factor: Array) -> Array:
-    """Look at each column's largest element; of those equal up to rounding, at the first."""
-    magnitudes = np.fmax(np.abs(factor), 0.0)
-    peaks = (magnitudes >= (1 - 1e-9) * magnitudes.max(axis=0)).argmax(axis=0)
-    return factor[peaks, np.arange(factor.shape[1])] < 0

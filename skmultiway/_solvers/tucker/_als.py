@@ -7,17 +7,19 @@ from functools import partial
 import numpy as np
 
 from skmultiway._algebra import Observed, solve_free, solve_nonnegative
-from skmultiway._algebra.tucker import Projector
-from skmultiway._algebra.tucker_equations import (
+from skmultiway._algebra.tucker import (
+    Factors,
+    Projector,
     Rereader,
     Solve,
     Summary,
     core_columns,
     core_from_columns,
+    expand,
     fit_sample_cores,
     fit_sample_factor,
+    reduced_modes,
 )
-from skmultiway._algebra.tucker_products import Factors, expand, reduced_modes
 from skmultiway._solvers.tucker._forms import polar_factors, unit_factors
 from skmultiway._solvers.tucker._iteration import NEARLY_EXACT, Model, Run, Stop, iterate
 from skmultiway._utils import Array

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skmultiway._algebra import Observed
-from skmultiway._algebra.tucker import count_fibres
-from skmultiway._algebra.tucker_products import reduced_modes, unfold
+from skmultiway._algebra import Observed, unfold
+from skmultiway._algebra.tucker import count_fibres, reduced_modes
 from skmultiway._solvers.tucker._iteration import Sizes
 from skmultiway._utils import Array
 

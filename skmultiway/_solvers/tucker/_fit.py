@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from skmultiway._algebra.tucker_products import Factors, reduced_modes
+from skmultiway._algebra.tucker import Factors, reduced_modes
 from skmultiway._solvers.tucker._forms import ordered, principal_axes, unit_factors
 from skmultiway._solvers.tucker._iteration import Model, Run, Stop
 from skmultiway._solvers.tucker._starts import EMPHASES, Problem, Start, best_run

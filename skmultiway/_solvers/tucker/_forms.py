@@ -4,15 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from skmultiway._algebra import mode_product
-from skmultiway._algebra.tucker_products import (
-    Factors,
-    column_signs,
-    diagonal_mask,
-    reduced_modes,
-    slab_squares,
-    unfold,
-)
+from skmultiway._algebra import column_signs, mode_product, unfold
+from skmultiway._algebra.tucker import Factors, diagonal_mask, reduced_modes, slab_squares
 from skmultiway._utils import Array
 
 

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import qr
 
-from skmultiway._algebra.tucker import Projector
-from skmultiway._algebra.tucker_products import Factors, orthonormal
+from skmultiway._algebra.tucker import Factors, Projector, orthonormal
 from skmultiway._solvers.tucker._als import Alternation
 from skmultiway._solvers.tucker._coverage import Coverage
 from skmultiway._solvers.tucker._iteration import Run, Sizes, Stop

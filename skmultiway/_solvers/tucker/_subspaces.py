@@ -7,9 +7,8 @@ from functools import partial
 import numpy as np
 from scipy.linalg import eigh
 
-from skmultiway._algebra import mode_product
-from skmultiway._algebra.tucker import Projector
-from skmultiway._algebra.tucker_products import Factors, cross, orthonormal, unfold
+from skmultiway._algebra import mode_product, unfold
+from skmultiway._algebra.tucker import Factors, Projector, cross, orthonormal
 from skmultiway._utils import Array
 
 LARGE_CELLS = 2**19  # from here on, passes over the data are what a fit costs

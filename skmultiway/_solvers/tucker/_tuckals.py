@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from skmultiway._algebra.tucker import Projector
-from skmultiway._algebra.tucker_products import (
+from skmultiway._algebra.tucker import (
     Factors,
+    Projector,
     orthonormal,
     reduced_modes,
     squared_norm,

@@ -12,8 +12,8 @@ from scipy import sparse
 
 from skmultiway._algebra._equations import BlockEquations
 from skmultiway._algebra._nnls import solve_free, solve_nonnegative
-from skmultiway._algebra.derivatives import layout_of
-from skmultiway._algebra.derivatives_matrix import BlockMatrix
+from skmultiway._algebra.derivatives._matrix import BlockMatrix
+from skmultiway._algebra.derivatives._sums import layout_of
 from skmultiway._utils import Array
 
 RUN_NUMBERS = 2**19

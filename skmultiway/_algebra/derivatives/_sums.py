@@ -13,7 +13,7 @@ from skmultiway._algebra._block import Block
 from skmultiway._algebra._equations import BlockEquations
 from skmultiway._algebra._gauss_newton import cross_block
 from skmultiway._algebra._products import khatri_rao, pair_indices, pair_products
-from skmultiway._algebra.derivatives_matrix import BlockMatrix, Inverse, Layout, whiteners
+from skmultiway._algebra.derivatives._matrix import BlockMatrix, Inverse, Layout, whiteners
 from skmultiway._utils import Array
 
 

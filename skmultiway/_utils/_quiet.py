@@ -1,4 +1,4 @@
-"""Collect our own warnings, so that a table can report them."""
+"""Collect our own warnings, so that the caller of many fits can report them together."""
 
 import threading
 import warnings

@@ -12,7 +12,7 @@ from skmultiway._algebra._block import Block
 from skmultiway._algebra._observed import Observed
 from skmultiway._algebra._products import mode_product
 from skmultiway._algebra._sources import Scan
-from skmultiway._algebra.tucker_products import Factors, by_compression, cross, expand, project
+from skmultiway._algebra.tucker._products import Factors, by_compression, cross, expand, project
 from skmultiway._utils import Array
 
 _RUN_CELLS = 2**18

@@ -12,15 +12,14 @@ import numpy as np
 
 from skmultiway._algebra._block import Block
 from skmultiway._algebra._observed import Observed
-from skmultiway._algebra._products import mode_product, pair_indices, pair_products
+from skmultiway._algebra._products import mode_product, pair_indices, pair_products, unfold
 from skmultiway._algebra._sources import Scan
-from skmultiway._algebra.tucker_products import (
+from skmultiway._algebra.tucker._products import (
     Factors,
     cross,
     expand,
     project,
     reduced_modes,
-    unfold,
     without,
 )
 from skmultiway._utils import Array

@@ -87,10 +87,3 @@ def orthonormal(matrix: Array) -> Array:
     """Return orthonormal columns, each as near to the matrix's own as the earlier ones allow."""
     basis, triangle = np.linalg.qr(matrix)
     return basis * np.copysign(1.0, triangle.diagonal())
-
-
-def column_signs(matrix: Array) -> Array:
-    """Return the signs that make each column's largest element positive; of a tie, the first."""
-    sizes = np.abs(np.nan_to_num(matrix))
-    largest = (sizes >= (1 - 1e-6) * sizes.max(axis=0)).argmax(axis=0)
-    return np.where(matrix[largest, np.arange(matrix.shape[1])] < 0, -1.0, 1.0)

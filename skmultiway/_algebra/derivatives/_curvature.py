@@ -13,16 +13,16 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from skmultiway._algebra.derivatives import (
+from skmultiway._algebra._products import unfold
+from skmultiway._algebra.derivatives._cells import CellDerivatives, runs
+from skmultiway._algebra.derivatives._matrix import Inverse
+from skmultiway._algebra.derivatives._sums import (
     layout_of,
     model_changes,
     other_modes,
     second_derivatives,
 )
-from skmultiway._algebra.derivatives_cells import CellDerivatives, runs
-from skmultiway._algebra.derivatives_matrix import Inverse
-from skmultiway._algebra.derivatives_tucker import column_space
-from skmultiway._algebra.tucker_products import unfold
+from skmultiway._algebra.derivatives._tucker import column_space
 from skmultiway._utils import Array
 
 

@@ -8,16 +8,10 @@ from functools import reduce
 
 import numpy as np
 
-from skmultiway._algebra.derivatives import other_modes
-from skmultiway._algebra.derivatives_matrix import BlockMatrix, Layout
-from skmultiway._algebra.tucker_products import (
-    Factors,
-    expand,
-    project,
-    reduced_modes,
-    unfold,
-    without,
-)
+from skmultiway._algebra._products import unfold
+from skmultiway._algebra.derivatives._matrix import BlockMatrix, Layout
+from skmultiway._algebra.derivatives._sums import other_modes
+from skmultiway._algebra.tucker import Factors, expand, project, reduced_modes, without
 from skmultiway._utils import Array
 
 _NEGLIGIBLE = 1e-7  # a singular value, relative to the largest
