@@ -93,6 +93,8 @@ def real_cases(folder: Path) -> Iterator[tuple[str, Case]]:
     yield "bread, centred", Case(PARAFAC(), bread - bread.mean(axis=0), ranks, None)
     dorrit = np.delete(load("dorrit"), [1, 2, 4], axis=0)
     yield "dorrit without 1, 2, 4", Case(PARAFAC(), dorrit, [*ranks, 6], 4)
+    holes = np.where(dorrit == 0, np.nan, dorrit)  # many of its zeros stand inside peaks
+    yield "the same, zeros as missing", Case(PARAFAC(), holes, [*ranks, 6], 4)
 
 
 def largest_where(result: RankComparison, holds: np.ndarray) -> int:

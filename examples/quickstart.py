@@ -49,10 +49,13 @@ def choose_rank(X: NDArray[np.floating], most: int, constraints: str | None) -> 
         warnings.simplefilter("ignore", MultiwayWarning)
         warnings.simplefilter("ignore", ConvergenceWarning)
         search.fit(X)
-    print("components  cross-validated score")
-    for rank, score in zip(ranks, search.cv_results_["mean_test_score"], strict=True):
+    results = search.cv_results_
+    errors = results["std_test_score"] / np.sqrt(search.n_splits_ - 1)
+    print("components  cross-validated score  standard error")
+    for rank, score, error in zip(ranks, results["mean_test_score"], errors, strict=True):
         chosen = "  <- chosen" if rank == search.best_params_["n_components"] else ""
-        print(f"{rank:10}  {score:.5f}{chosen}")
+        print(f"{rank:10}  {score:21.5f}  {error:14.5f}{chosen}")
+    print("The choice is the smallest model within one standard error of the best score.")
     return search.best_params_["n_components"]
 
 
@@ -80,6 +83,9 @@ def main() -> None:
     print(f"\nexplained variance  {model.explained_variance_:.3%}")
     print(f"sum of squares      {model.sse_:.10g}")
     print(f"core consistency    {core_consistency(model, X):.1f}%")
+    scores = np.nan_to_num(model.factors_[0])
+    leverage = (scores * np.linalg.pinv(scores).T).sum(axis=1)  # see also inspection.influence
+    print(f"highest leverage    samples {np.argsort(-leverage)[:3].tolist()}, counted from 0")
     if truth is not None:
         print(f"match with truth    {factor_match_score(model, truth):.4f}")
     print("\ncomponent  share  level of the peak in modes 1 and up")

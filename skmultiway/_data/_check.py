@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 import sys
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -213,6 +215,11 @@ def _as_numbers(X: Any) -> Any:
                 f"{X.shape}. Use X.astype(float) or X.compute_chunk_sizes()."
             )
         return X
+    if isinstance(X, str | PathLike | Mapping):
+        raise ValueError(
+            f"X must be an array, not a {type(X).__name__}. Read a file with numpy.load or "
+            "skmultiway.io, and from a .npz file take one array, as in numpy.load(path)['X']."
+        )
     if isinstance(X, list | tuple) and all(isinstance(sample, np.ndarray) for sample in X):
         shapes = list(dict.fromkeys(sample.shape for sample in X))
         if len(shapes) > 1:

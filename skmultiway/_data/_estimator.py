@@ -65,7 +65,7 @@ class MultiwayEstimator(BaseEstimator):
             data = check_multiway(X, fitted)
         if data.shape[1:] != fitted:
             if data.shape == fitted:
-                remedy = "For a single sample, pass X[None]."
+                remedy = "For one sample, pass X[None], or X.expand_dims('sample') for a DataArray."
             elif sorted(data.shape[1:]) == sorted(fitted):
                 remedy = "Two modes seem to be swapped: transpose X."
             else:

@@ -96,7 +96,7 @@ def _warn_hidden(factors: list[Array], sizes: Array, present: Array, observed: O
         warn(
             f"Component {list_briefly(hidden)} lies mostly in missing cells "
             f"({1 - shares[hidden].min():.0%} of its sum of squares), where the data do not "
-            "determine it; look for a spike in its loadings. Use fewer components, constrain the "
-            "mode to be 'nonnegative' or 'unimodal', or set cells that must be zero to 0.",
+            "determine it; look for a spike in its loadings. Use fewer components, fewer missing "
+            "cells (set those that must be zero to 0), or stronger constraints.",
             MissingDataWarning,
         )

@@ -126,3 +126,19 @@ def test_dates_match_in_any_resolution():
     ours.check_same(same)
     with pytest.raises(ValueError, match="level 0 is"):
         ours.check_same(later)
+
+
+def test_a_file_or_its_name_is_not_an_array(tmp_path, low_rank):
+    np.savez(tmp_path / "X.npz", X=low_rank)
+    with np.load(tmp_path / "X.npz") as archive:
+        for X in (archive, tmp_path / "X.npz", "X.npz"):
+            with pytest.raises(ValueError, match="take one array"):
+                PARAFAC().fit(X)
+
+
+def test_the_remedies_for_one_sample_work(labelled):
+    model = PARAFAC(2).fit(labelled)
+    with pytest.raises(ValueError, match=r"X\[None\], or X.expand_dims\('sample'\)"):
+        model.transform(labelled[0])
+    scores = model.transform(labelled[0].expand_dims("sample"))
+    assert_array_equal(scores, model.transform(labelled.values[0][None]))

@@ -1,0 +1,48 @@
+"""Store fitted estimators in the current format, once, with the values that they give."""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+
+import skmultiway as mw
+from skmultiway._data._estimator import FORMAT_VERSION
+from skmultiway.preprocessing import MultiwayScaler, ScatterMasker
+
+
+def fitted_models():
+    labelled, truth = mw.datasets.make_fluorescence((10, 12, 6), 2, scatter=True, as_dataarray=True)
+    X = labelled.values
+    flat = X.reshape(10, -1).astype(np.float32)
+    symmetric = np.einsum("ir,jr,kr->ijk", truth[0], truth[2], truth[2])
+    constraints = {
+        0: "nonnegative",
+        1: mw.FixedColumns(truth[1][:, 0], others="unimodal"),
+        2: mw.LinearBasis(np.column_stack([truth[2], np.ones(6)])),
+    }
+    tied = mw.PARAFAC(2, constraints={2: mw.TiedTo(1)}, init=mw.DTLDInitializer(symmetric=True))
+    return {
+        "parafac": (mw.PARAFAC(2, constraints="nonnegative").fit(labelled), X),
+        "parafac_flat_float32": (mw.PARAFAC(2, sample_shape=(12, 6)).fit(flat), flat),
+        "parafac_constrained": (mw.PARAFAC(2, constraints=constraints).fit(X, cell_weight=2), X),
+        "parafac_tied": (tied.fit(symmetric), symmetric),
+        "dtld": (mw.DTLDInitializer(2, method="slabs").fit(X), X),
+        "tucker1": (mw.Tucker1(2).fit(X), X),
+        "tucker2": (mw.Tucker2(2).fit(labelled), X),
+        "tucker2_nonnegative": (mw.Tucker2(2, constraints="nonnegative").fit(symmetric), symmetric),
+        "tucker3_rotated": (mw.rotation.rotate(mw.Tucker3(2).fit(X), loadings=1), X),
+        "scaler": (MultiwayScaler(center=0, scale=2).fit(X), X),
+        "masker": (ScatterMasker().fit(labelled), np.nan_to_num(X)),
+    }
+
+
+if __name__ == "__main__":
+    folder = Path(__file__).parent / f"format{FORMAT_VERSION}"
+    folder.mkdir()  # fails if the format has been stored: those files must never change
+    for name, (model, X) in fitted_models().items():
+        values = {"X": X, "transform": model.transform(X)}
+        if hasattr(model, "reconstruct"):
+            values |= {"reconstruct": model.reconstruct(), "score": model.score(X)}
+        attributes = {key: value for key, value in vars(model).items() if key.endswith("_")}
+        (folder / f"{name}.pkl").write_bytes(pickle.dumps(model, protocol=4))
+        (folder / f"{name}.values").write_bytes(pickle.dumps((values, attributes), protocol=4))
