@@ -13,7 +13,7 @@ from skmultiway.inspection._linear import linear_numbers
 from skmultiway.inspection._models import check_smooth, read_model
 from skmultiway.inspection._pseudovalues import approximate, ordinary
 from skmultiway.inspection._training import Training
-from skmultiway.inspection._uncertainty import Uncertainty
+from skmultiway.inspection._uncertainty import Uncertainty, nonnegative_modes
 
 _METHODS = ("J", "LP", "LQ", "RLQ", "RLQL", "RLQM", "MLP", "MLQ")
 
@@ -142,6 +142,7 @@ def jackknife(
         degrees_of_freedom=chart.training.n_cells - moments.n_parameters,
         mode_names=model.mode_names_,
         labels=model.labels_,
+        _nonnegative=nonnegative_modes(model, chart.report(chart.point)),
         bias=chart.report(0.0 - moments.shift),
         covariance=_in_units(moments.spread, chart.units()) if full else None,
         method=method,

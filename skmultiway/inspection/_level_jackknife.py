@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from skmultiway._algebra.derivatives import layout_of, other_modes
-from skmultiway._data import as_result
+from skmultiway._data import Labels, as_result
 from skmultiway._utils import MEMORY_LIMIT, Array, check_mode, public
 from skmultiway.inspection._chart import Chart
 from skmultiway.inspection._models import read_model
 from skmultiway.inspection._refit import Refitter, run_refits
 from skmultiway.inspection._training import Training
-from skmultiway.inspection._uncertainty import Uncertainty
+from skmultiway.inspection._uncertainty import Uncertainty, nonnegative_modes
 
 _TOLERANCE = 1e-10
 
@@ -60,9 +60,10 @@ class LevelJackknife(Uncertainty):
     mode: int
 
     def __repr__(self) -> str:
+        labels, level = Labels(self.mode_names, self.labels), int(np.nanargmax(self.displacement))
         return (
-            f"<LevelJackknife: mode {self.mode}, {self._describe_errors()}; level "
-            f"{np.nanargmax(self.displacement)} moves the model most>"
+            f"<LevelJackknife: {labels.name_mode(self.mode)}, {self._describe_errors()}; level "
+            f"{labels.name_levels(self.mode, [level])} moves the model most>"
         )
 
 
@@ -143,6 +144,7 @@ def level_jackknife(
         degrees_of_freedom=len(levels) - 1,
         mode_names=model.mode_names_,
         labels=model.labels_,
+        _nonnegative=nonnegative_modes(model, model.factors_),
         estimates=chart.report(points),
         displacement=as_result(displacement, data),
         mode=mode,

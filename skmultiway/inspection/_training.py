@@ -11,11 +11,10 @@ import numpy as np
 from skmultiway._algebra import power_of_two, unit_columns
 from skmultiway._data import Multiway
 from skmultiway._utils import Array, check_memory, check_memory_limit
+from skmultiway.metrics._agreement import check_fitted_to
 
 _NUMBERS_PER_CELL = 9  # that a diagnostic holds at its peak
 _NEGLIGIBLE = 1e-7  # a component's size, relative to the largest
-# How far the length of the residuals may be from the fit's, relative to the length of X.
-_AGREEMENT = {4: 2e-6, 8: 2e-7}
 
 
 @dataclass(frozen=True)
@@ -67,7 +66,7 @@ class Training:
         n_cells = cells.size if weights is None else int(np.count_nonzero(weights))
         rest = n_cells, _squares(residuals, weights), total, lost, limit
         training = cls(model, data, cells, residuals, weights, unit, weight_unit, *rest)
-        training._check_agreement()
+        check_fitted_to(model, training.sse, lost, total, unit, weight_unit)
         if not n_cells:
             raise ValueError(
                 "Every observed cell of X lies in a level with NaN loadings, so there is nothing "
@@ -78,27 +77,6 @@ class Training:
     def check_memory(self, numbers: int, request: str, alternative: str) -> None:
         """Refuse a request if it takes too many float64 numbers, beside those by cell."""
         _check_memory(self.data, numbers, self.memory_limit, request, alternative)
-
-    def _check_agreement(self) -> None:
-        model, total = self.model, self.sum_of_squares
-        if total > 0 and math.isfinite(self.sse):
-            share = max(0.0, 1 - model.explained_variance_)
-            if 1e-280 < model.sse_ < math.inf:
-                share = model.sse_ / self.unit / self.weight_unit / self.unit / total
-            # The fit's own sum includes what it left of the cells of unfitted levels.
-            least, most = self.sse / total, (self.sse + self.unfitted_squares) / total
-            slack = _AGREEMENT[model._dtype.itemsize] * self._cancellation()
-            if math.sqrt(least) - slack <= math.sqrt(share) <= math.sqrt(most) + slack:
-                return
-        raise ValueError(
-            f"X is not the array that this {type(model).__name__} was fitted to: its residual sum "
-            f"of squares is {self.in_squared_units(self.sse):.7g}, but sse_ is {model.sse_:.7g}. "
-            "Pass the training array, with the same preprocessing, missing cells and cell_weight."
-        )
-
-    def _cancellation(self) -> float:
-        """Return how much larger the components are than X; their rounding grows with them."""
-        return math.sqrt(max(1.0, float(np.sum(self.model.explained_variance_ratio_))))
 
     @property
     def used(self) -> Array:

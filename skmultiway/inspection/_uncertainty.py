@@ -17,6 +17,13 @@ def check_confidence(confidence: Any) -> float:
     return float(confidence)
 
 
+def nonnegative_modes(model: Any, factors: list[Array]) -> tuple[bool, ...]:
+    """Tell which modes are constrained, and stay non-negative in the normalized ``factors``."""
+    return tuple(
+        bool(model._is_nonnegative(m) and not (f < 0).any()) for m, f in enumerate(factors)
+    )
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Uncertainty:
     factors: list[Array]
@@ -24,9 +31,12 @@ class Uncertainty:
     degrees_of_freedom: int
     mode_names: tuple[str, ...] | None
     labels: tuple[Array | None, ...] | None
+    _nonnegative: tuple[bool, ...]  # per mode
 
     def confidence_intervals(self, confidence: float = 0.95) -> tuple[list[Array], list[Array]]:
         """Return an interval for each loading: its estimate, plus or minus t standard errors.
+
+        In a mode that is constrained to be non-negative, the limits are clipped at 0.
 
         Parameters
         ----------
@@ -36,12 +46,15 @@ class Uncertainty:
         Returns
         -------
         lower, upper : list of ndarray of shape (levels, n_components)
-            The limits, per mode.
+            The limits, indexed by mode number.
         """
         share = (1 + check_confidence(confidence)) / 2
         quantile = float(special.stdtrit(self.degrees_of_freedom, share))
-        pairs = list(zip(self.factors, self.standard_errors, strict=True))
-        return [f - quantile * e for f, e in pairs], [f + quantile * e for f, e in pairs]
+        return self._limits(-quantile), self._limits(quantile)
+
+    def _limits(self, quantile: float) -> list[Array]:
+        modes = zip(self.factors, self.standard_errors, self._nonnegative, strict=True)
+        return [np.maximum(f + quantile * e, 0 if clip else -np.inf) for f, e, clip in modes]
 
     def _describe_errors(self) -> str:
         medians = (f"{np.nanmedian(errors):.3g}" for errors in self.standard_errors)

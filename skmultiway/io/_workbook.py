@@ -28,6 +28,7 @@ class _Refused(ValueError):
 
 def read_sheets(content: bytes, sheet: int | str | None, max_file_size: float) -> dict[str, Rows]:
     """Return the numbered rows that are not empty, of the given sheet or of all visible ones."""
+    _check_is_workbook(content)
     openpyxl = import_extra("openpyxl", "Reading a workbook")
     try:
         _check_archive(content, max_file_size)
@@ -43,6 +44,22 @@ def read_sheets(content: bytes, sheet: int | str | None, max_file_size: float) -
             f"This archive is not a readable .xlsx workbook ({error}). Save it again as .xlsx or "
             "CSV, or unpack it."
         ) from None
+
+
+def _check_is_workbook(content: bytes) -> None:
+    """Refuse a sound archive of something else; a damaged one is left to the parser."""
+    try:
+        with zipfile.ZipFile(BytesIO(content)) as archive:
+            names = archive.namelist()
+    except (zipfile.BadZipFile, ValueError, NotImplementedError):
+        return
+    if not any(name.startswith("xl/") for name in names):
+        arrays = names and all(name.endswith(".npy") for name in names)
+        remedy = "Unpack it, or export it as .xlsx or CSV."
+        raise ValueError(
+            "This is a zip archive, not an .xlsx workbook or a text file. "
+            + ("It holds NumPy arrays: open it with numpy.load." if arrays else remedy)
+        )
 
 
 def _check_archive(content: bytes, max_file_size: float) -> None:

@@ -1,15 +1,17 @@
 """Bro and Kiers's core consistency diagnostic."""
 
 import math
+from functools import reduce
 from typing import Any
 
 import numpy as np
 from scipy import linalg
 
-from skmultiway._algebra import Observed
+from skmultiway._algebra import Block, Observed, Scan, residual_losses
 from skmultiway._algebra.tucker import Projector, Rereader, expand, squared_norm
 from skmultiway._utils import Array, format_bytes, public
 from skmultiway.decomposition._wrappers import preprocess
+from skmultiway.metrics._agreement import check_fitted_to
 from skmultiway.metrics._factors import find_multilinear
 
 _MOST_NUMBERS = 2**26  # in the core, or in its normal equations
@@ -29,7 +31,8 @@ def core_consistency(model: Any, X: Any, *, cell_weight: Any = None) -> float:
         Its factors are used as they are, with the scale in mode 0. Constraints stay with the
         factors: the core is always free.
     X : array-like of shape (n_samples, J, K, ...) or Cells
-        The array that the model was fitted to; NaN or a mask marks a missing cell.
+        The array that the model was fitted to; NaN or a mask marks a missing cell. Any other is
+        refused.
     cell_weight : array-like, optional
         The weights that the model was fitted with, if any.
 
@@ -52,14 +55,34 @@ def core_consistency(model: Any, X: Any, *, cell_weight: Any = None) -> float:
     model._check_same_weighting(cell_weight)
     observed = model._observe(model._read_training(preprocess(given, X)), cell_weight)
     factors = [np.nan_to_num(factor.astype(np.float64)) for factor in model.factors_]
-    factors[0] /= observed.scale
+    with np.errstate(over="ignore"):  # if X is not the fitted array, which is found below
+        factors[0] /= observed.scale
     n_components = factors[0].shape[1]
     _check_size(n_components, observed)
+    _check_training(model, factors, observed)
     precision = np.finfo(model.factors_[0].dtype).eps
     bases, inverses = zip(*(_basis(factor, precision) for factor in factors), strict=True)
     core = expand(_least_squares_core(observed, list(bases)), inverses)
     core[(np.arange(n_components),) * core.ndim] -= 1.0
     return 100 * (1 - squared_norm(core) / n_components)
+
+
+def _check_training(model: Any, factors: list[Array], observed: Observed) -> None:
+    with np.errstate(over="ignore", invalid="ignore"):
+        loss = float(residual_losses(observed, [factor.T[None] for factor in factors])[0])
+    unfitted, lost = [model._unfitted_levels(mode) for mode in range(observed.ndim)], 0.0
+    if any(levels.any() for levels in unfitted):  # their cells were predicted as 0
+        places = reduce(np.logical_or.outer, unfitted[1:])
+        lost = observed.scan(_unfitted_squares, places, rows=unfitted[:1]).totals[0]
+    check_fitted_to(model, max(loss - lost, 0.0), lost, observed.sum_of_squares, observed.scale)
+
+
+def _unfitted_squares(block: Block, samples: Array, places: Array) -> Scan:
+    squares = 0.0
+    for run in block.slices():
+        chosen = np.logical_or.outer(samples[run], places)
+        squares += float(np.vdot(block.values[run][chosen], block.cells(run)[chosen]))
+    return Scan(totals=(squares,))
 
 
 def _check_size(n_components: int, observed: Observed) -> None:

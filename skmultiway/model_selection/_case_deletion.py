@@ -10,6 +10,7 @@ from skmultiway._data import Cells
 from skmultiway._utils import Array, make_generator, public
 from skmultiway.model_selection._splitters import (
     Split,
+    check_instance,
     check_n_splits,
     hold_out_each,
     require_cells,
@@ -53,6 +54,7 @@ class CaseDeletion(BaseCrossValidator):
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
         """Return the number of splits; ``X`` is needed if ``n_splits`` is ``None``."""
+        check_instance(self, CaseDeletion)
         if X is None:
             if self.n_splits is None:
                 raise ValueError("With n_splits=None, there is a split per cell. Pass as_cells(X).")
@@ -67,6 +69,7 @@ class CaseDeletion(BaseCrossValidator):
 
     def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[Split]:
         """Yield the training and the test indices into ``X``; ``y`` and ``groups`` are ignored."""
+        check_instance(self, CaseDeletion)
         cells = require_cells(X, "CaseDeletion")
         n_splits = self.get_n_splits(cells)
         if self.n_splits is None:

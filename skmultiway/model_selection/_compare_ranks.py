@@ -4,13 +4,14 @@ import itertools
 from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import check_cv
 
 from skmultiway._algebra import is_dask_array
 from skmultiway._data import Cells, as_cells, check_multiway
 from skmultiway._utils import Array, collect_warnings, is_integer, public, run_tasks
-from skmultiway.decomposition import PARAFAC, DTLDInitializer, Tucker1
+from skmultiway.decomposition import PARAFAC, DTLDInitializer, Tucker1, Tucker2, Tucker3
 from skmultiway.exceptions import DegeneracyWarning, MissingDataWarning, UniquenessWarning
 from skmultiway.model_selection._case_deletion import CaseDeletion
 from skmultiway.model_selection._comparison import RankComparison
@@ -22,6 +23,7 @@ from skmultiway.model_selection._splitters import (
     LeaveLevelsOut,
     Split,
     count_items,
+    refuse_class,
 )
 from skmultiway.model_selection._steps import last_step, sample_shape_of, takes_cells
 from skmultiway.model_selection._trials import Trial, run_trial
@@ -32,7 +34,12 @@ _NOTES = {
     DegeneracyWarning: "degenerate",
     ConvergenceWarning: "not converged",
     UniquenessWarning: "not unique",
-    MissingDataWarning: "undetermined in missing cells",
+}
+# A MissingDataWarning has several causes, which only its words tell apart.
+_MISSING_NOTES = {
+    "mostly in missing cells": "component hidden in missing cells",
+    "loadings are NaN": "empty or sparse levels have NaN loadings",
+    "core is NaN": "empty or sparse fibres have a NaN core",
 }
 
 
@@ -51,7 +58,8 @@ def compare_ranks(
     The recommended size is the one with the fewest free parameters among those whose
     cross-validated score is within one standard error of the best. The other columns do not enter
     that rule: they are there to check it. Warnings become notes, and a candidate that cannot be
-    fitted gets NaN and a note.
+    fitted gets NaN and a note. The printed result says if the recommended size scores under half
+    of the best ``loo_score``, or has a core consistency below 50 where a smaller one has 80.
 
     Parameters
     ----------
@@ -62,6 +70,7 @@ def compare_ranks(
     n_components : iterable or int
         The candidates: integers, or for a Tucker model also tuples, as from
         :func:`~skmultiway.decomposition.admissible_sizes`. One integer means all from 1 to it.
+        A bare tuple that could be one Tucker size, such as ``(2, 3, 3)``, is refused.
     cv : splitter, int or iterable of splits, optional
         By default :class:`LeaveCrossedLevelsOut`, but :class:`LeaveLevelsOut` for a
         ``DTLDInitializer``, ``Tucker1``, a Dask array, or a pipeline with steps that cannot take
@@ -100,9 +109,12 @@ def compare_ranks(
     >>> compare_ranks(PARAFAC(), X, [1, 2, 3]).best_n_components
     2
     """
+    if isinstance(X, BaseEstimator | type) and not isinstance(estimator, BaseEstimator | type):
+        raise ValueError("The estimator comes first: compare_ranks(estimator, X, n_components).")
     step = last_step(estimator, "compare_ranks")
     multilinear = isinstance(step, PARAFAC | DTLDInitializer)
     candidates = _check_candidates(n_components, multilinear)
+    _check_unambiguous(n_components, estimator, X)
     cv = _check_cv(cv, estimator, X)
     to_split, splits = _make_splits(cv, estimator, X)
     parts = [(X, None), *((to_split, split) for split in splits)]
@@ -146,7 +158,26 @@ def _check_candidates(n_components: Any, multilinear: bool) -> list[Any]:
     return list(dict.fromkeys(clean))
 
 
+def _check_unambiguous(sizes: Any, estimator: Any, X: Any) -> None:
+    """Refuse a tuple that could be one Tucker size as well as several candidates."""
+    step, sample_shape = last_step(estimator, "compare_ranks"), sample_shape_of(estimator)
+    bare = isinstance(sizes, tuple) and len(sizes) > 1 and all(map(is_integer, sizes))
+    if not (bare and isinstance(step, Tucker2 | Tucker3)):
+        return
+    n_modes = len(X.array_shape) if isinstance(X, Cells) else np.ndim(X)
+    if sample_shape is not None:
+        n_modes = 1 + np.size(sample_shape)
+    if len(sizes) == n_modes - isinstance(step, Tucker2):
+        one = tuple(map(int, sizes))
+        raise ValueError(
+            f"n_components={one} is ambiguous for {type(step).__name__}. Pass [{one}] for that one "
+            f"size, or {list(dict.fromkeys(one))} for candidates with the same size in each mode."
+        )
+
+
 def _check_cv(cv: Any, estimator: Any, X: Any) -> Any:
+    if isinstance(cv, type):
+        refuse_class(cv)
     step = last_step(estimator, "compare_ranks")
     if isinstance(cv, LeaveCrossedLevelsOut) and isinstance(step, Tucker1):
         raise ValueError(
@@ -229,10 +260,17 @@ def _diagnostics(step: Any, whole: list[Trial]) -> dict[str, Array]:
     return {"loo_score": _column(whole, "loo_score"), "on_hull": hull[0], "scree_ratio": hull[1]}
 
 
+def _in_brief(warning: Warning) -> str:
+    if isinstance(warning, MissingDataWarning):
+        notes = (note for words, note in _MISSING_NOTES.items() if words in str(warning))
+        return next(notes, "see messages")
+    return _NOTES.get(type(warning), "see messages")
+
+
 def _note(whole: Trial, *splits: Trial) -> str:
     if whole.error is not None:
         return f"not fitted: {whole.error}"
-    notes = list(dict.fromkeys(_NOTES.get(type(w), "see messages") for w in whole.warnings))
+    notes = list(dict.fromkeys(map(_in_brief, whole.warnings)))
     troubles = {
         _NOTES[kind]: sum(kind in map(type, trial.warnings) for trial in splits)
         for kind in (DegeneracyWarning, ConvergenceWarning)

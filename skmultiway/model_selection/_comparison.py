@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from skmultiway._utils import Array, format_table, import_extra, public
+from skmultiway.model_selection._advice import advise
 
 # The heading and the format of each column that is printed.
 _COLUMNS = {
@@ -87,20 +88,37 @@ class RankComparison:
             ("* " if i == self.best_index else "  ") + line
             for i, line in enumerate(format_table(self._cells()), start=-1)
         ]
-        notes = zip(self.table["n_components"], self.table["note"], strict=True)
-        below = [*self._summary(), *(f"Size {size}: {note}" for size, note in notes if note)]
+        shared, own = self._notes()
+        notes = (
+            f"Size {s}: {n}" for s, n in zip(self.table["n_components"], own, strict=True) if n
+        )
+        below = [*self._summary(), *shared, *notes]
         wrapped = (textwrap.fill(text, _LINE, subsequent_indent="  ") for text in below)
         return "\n".join([*lines, "", *wrapped])
 
     def _repr_html_(self) -> str:
         head, *rows = self._cells()
+        shared, own = self._notes()
         lines = ["<table>", f"<thead><tr>{_tags('th', [*head, 'note'])}</tr></thead>", "<tbody>"]
         for i, row in enumerate(rows):
             style = ' style="font-weight: bold"' if i == self.best_index else ""
             title = html.escape("\n".join(self.messages[i]))
-            cells = _tags("td", [*row, self.table["note"][i]])
+            cells = _tags("td", [*row, own[i]])
             lines.append(f'<tr{style} title="{title}">{cells}</tr>')
-        return "\n".join([*lines, "</tbody>", "</table>", _tags("p", self._summary())])
+        return "\n".join([*lines, "</tbody>", "</table>", _tags("p", self._summary() + shared)])
+
+    def _notes(self) -> tuple[list[str], list[str]]:
+        """Return a line for the notes that all fitted sizes share, if any, and each row's rest."""
+        own = list(self.table["note"])
+        parts = {i: own[i].split("; ") for i, model in enumerate(self.models) if model is not None}
+        first, *others = parts.values()
+        shared = [note for note in first if note and all(note in other for other in others)]
+        if not (shared and others):
+            return [], own
+        for row, notes in parts.items():
+            own[row] = "; ".join(note for note in notes if note not in shared)
+        which = "All sizes" if len(parts) == len(own) else "All fitted sizes"
+        return [f"{which}: {'; '.join(shared)}"], own
 
     def _cells(self) -> list[list[str]]:
         """Return the headings, and the text of each row."""
@@ -114,14 +132,15 @@ class RankComparison:
         return [list(row) for row in zip(*columns.values(), strict=True)]
 
     def _summary(self) -> list[str]:
-        summary = [
+        verdict = (
             f"Recommended: n_components={self.best_n_components}, the smallest within one standard "
             f"error of the best score under {self.cv}."
+        )
+        return [
+            verdict,
+            *advise(self.table, self.best_index, self.cv),
+            *self.messages[self.best_index],
         ]
-        counts = self.table["n_parameters"]
-        if len(counts) > 1 and (counts <= counts[self.best_index]).all():
-            summary.append("It is the largest candidate, so try larger ones too.")
-        return [*summary, *self.messages[self.best_index]]
 
 
 def _text(value: Any, spec: str) -> str:

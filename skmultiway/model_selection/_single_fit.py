@@ -8,7 +8,7 @@ from sklearn.model_selection import BaseCrossValidator
 
 from skmultiway._utils import MEMORY_LIMIT, public
 from skmultiway.inspection import influence
-from skmultiway.model_selection._splitters import Split, count_items
+from skmultiway.model_selection._splitters import Split, check_instance, count_items
 
 
 @public("skmultiway.model_selection")
@@ -27,10 +27,12 @@ class SingleFit(BaseCrossValidator):
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
         """Return 1."""
+        check_instance(self, SingleFit)
         return 1
 
     def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[Split]:
         """Yield all the indices into ``X``, twice; ``y`` and ``groups`` are ignored."""
+        check_instance(self, SingleFit)
         yield np.arange(count_items(X)), np.arange(count_items(X))
 
 

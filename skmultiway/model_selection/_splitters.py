@@ -1,7 +1,7 @@
 """Splitters that leave out whole levels, or crossings of levels (Arboleda, 1991, section 4.2)."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from sklearn.model_selection import BaseCrossValidator
@@ -27,6 +27,17 @@ def require_cells(X: Any, needed_by: str) -> Cells:
             f"samples of a plain one. Pass as_cells(X) in place of X; got a {type(X).__name__}."
         )
     return X
+
+
+def refuse_class(splitter: type) -> NoReturn:
+    name = splitter.__name__
+    raise ValueError(f"cv must be a splitter, not a class: write cv={name}(), with parentheses.")
+
+
+def check_instance(self: Any, splitter: type) -> None:
+    """Given the class itself as ``cv``, scikit-learn calls its methods with X for ``self``."""
+    if not isinstance(self, splitter):
+        refuse_class(splitter)
 
 
 def count_items(X: Any) -> int:
@@ -106,6 +117,7 @@ class LeaveLevelsOut(BaseCrossValidator):
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
         """Return the number of splits; ``X`` is needed if ``n_splits`` is ``None``."""
+        check_instance(self, LeaveLevelsOut)
         if X is not None:
             return self._read(X)[2]
         if self.n_splits is None:
@@ -114,6 +126,7 @@ class LeaveLevelsOut(BaseCrossValidator):
 
     def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[Split]:
         """Yield the training and the test indices into ``X``; ``y`` and ``groups`` are ignored."""
+        check_instance(self, LeaveLevelsOut)
         levels, observed, n_splits = self._read(X)
         rng = make_generator(self.random_state)
         order = _observed_first(observed, rng.permutation(len(observed)) if self.shuffle else None)
@@ -191,12 +204,14 @@ class LeaveCrossedLevelsOut(BaseCrossValidator):
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
         """Return the number of splits of these ``Cells``."""
+        check_instance(self, LeaveCrossedLevelsOut)
         if X is None:
             raise ValueError("The number of splits depends on the modes of X. Pass as_cells(X).")
         return len(self._crossings(X)[1])
 
     def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[Split]:
         """Yield the training and the test indices into ``X``; ``y`` and ``groups`` are ignored."""
+        check_instance(self, LeaveCrossedLevelsOut)
         group_of, crossings = self._crossings(X)
         depths = ((group_of == crossing[:, None]).sum(axis=0) for crossing in crossings)
         return ((np.flatnonzero(n <= 1), np.flatnonzero(n == len(group_of))) for n in depths)

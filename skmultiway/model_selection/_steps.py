@@ -12,10 +12,15 @@ from skmultiway.model_selection._sizes import is_decomposition
 def last_step(estimator: Any, needed_by: str) -> Any:
     while isinstance(estimator, Pipeline):
         estimator = estimator.steps[-1][1]
+    if isinstance(estimator, type):
+        name = estimator.__name__
+        raise ValueError(
+            f"{needed_by} takes an estimator, not a class: write {name}(), not {name}."
+        )
     if not is_decomposition(estimator):
         raise ValueError(
             f"{needed_by} takes a PARAFAC, DTLDInitializer or Tucker estimator, or a Pipeline that "
-            f"ends in one; got {estimator!r}. Leave out any later steps, as in pipeline[:-1]."
+            f"ends in one; got {estimator!r:.200}. Leave out any later steps, as in pipeline[:-1]."
         )
     return estimator
 

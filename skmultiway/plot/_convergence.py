@@ -10,13 +10,14 @@ import numpy as np
 from skmultiway._utils import Array, public
 from skmultiway.decomposition import PARAFAC
 from skmultiway.decomposition._tucker import TUCKER
-from skmultiway.plot._display import PANEL, Display
+from skmultiway.plot._display import PANEL, Display, takes_arrays
 from skmultiway.plot._levels import Levels
 from skmultiway.plot._read import find_model
 from skmultiway.plot._series import draw_line, label_panel, scale_losses
 
 
 @public("skmultiway.plot")
+@takes_arrays
 @dataclass(eq=False, repr=False)
 class ConvergenceDisplay(Display):
     """The loss of the best start by iteration, and the last loss of every start.

@@ -10,7 +10,7 @@ import numpy as np
 from skmultiway._utils import check_integer, public
 from skmultiway.decomposition import CoreShares
 from skmultiway.decomposition._tucker import TUCKER
-from skmultiway.plot._display import Display
+from skmultiway.plot._display import Display, takes_arrays
 from skmultiway.plot._levels import Levels
 from skmultiway.plot._read import find_model
 from skmultiway.plot._text import one_line, short, write
@@ -19,6 +19,7 @@ _MOST_ENTRIES = 1000
 
 
 @public("skmultiway.plot")
+@takes_arrays
 @dataclass(eq=False, repr=False)
 class CoreDisplay(Display):
     """The largest entries of a Tucker core, with what they explain alone and cumulatively.

@@ -2,17 +2,43 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
 from skmultiway._utils import Array, import_extra
 from skmultiway.plot._text import text_width, write
 
 PANEL = (4.0, 3.2)  # inches, with the ticks and labels of numeric axes
 _LEGEND_ROW = 0.25  # inches
+_ARGUMENTS = {"from_estimator": "model, ...", "from_result": "result"}
+_RESULT_MODULES = ("skmultiway.inspection", "skmultiway.model_selection")
+
+_Class = TypeVar("_Class", bound=type)
+
+
+def takes_arrays(display: _Class) -> _Class:
+    """Make a display's constructor name the method to use, if it is given a model or a result."""
+    construct = vars(display)["__init__"]
+    methods = (name for name in ("from_estimator", "from_result") if hasattr(display, name))
+    calls = [f"{display.__name__}.{name}({_ARGUMENTS[name]})" for name in methods]
+
+    @functools.wraps(construct)
+    def checked(self: Any, *args: Any, **kwargs: Any) -> None:
+        for value in (*args, *kwargs.values()):
+            if isinstance(value, BaseEstimator) or type(value).__module__ in _RESULT_MODULES:
+                raise ValueError(
+                    f"{display.__name__}(...) takes the arrays to draw; got a "
+                    f"{type(value).__name__}. Use {' or '.join(calls)}."
+                )
+        construct(self, *args, **kwargs)
+
+    display.__init__ = checked  # type: ignore[misc]
+    return display
 
 
 class Display:

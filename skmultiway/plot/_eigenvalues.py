@@ -10,7 +10,7 @@ import numpy as np
 from skmultiway._data import Labels
 from skmultiway._utils import Array, public
 from skmultiway.decomposition import DTLDInitializer
-from skmultiway.plot._display import Display
+from skmultiway.plot._display import Display, takes_arrays
 from skmultiway.plot._levels import Levels
 from skmultiway.plot._read import find_model
 from skmultiway.plot._series import (
@@ -24,6 +24,7 @@ from skmultiway.plot._series import (
 
 
 @public("skmultiway.plot")
+@takes_arrays
 @dataclass(eq=False, repr=False)
 class EigenvalueDisplay(Display):
     """The direct decomposition's eigenvalues by slab, and the loss that each slab leads to.

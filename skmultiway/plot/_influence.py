@@ -11,7 +11,7 @@ from scipy.stats import median_abs_deviation
 from skmultiway._data import Labels
 from skmultiway._utils import MEMORY_LIMIT, Array, check_integer, check_mode, public
 from skmultiway.inspection import Influence, influence
-from skmultiway.plot._display import Display
+from skmultiway.plot._display import Display, takes_arrays
 from skmultiway.plot._levels import Levels, name_mode
 from skmultiway.plot._names import name_points
 from skmultiway.plot._read import check_result, find_model
@@ -23,6 +23,7 @@ _ROUNDING = 1e-6
 
 
 @public("skmultiway.plot")
+@takes_arrays
 @dataclass(eq=False, repr=False)
 class InfluenceDisplay(Display):
     """Each level's leverage against its residual sum of squares, with the outliers named.

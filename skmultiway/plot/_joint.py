@@ -10,7 +10,7 @@ import numpy as np
 from skmultiway._data import Labels
 from skmultiway._utils import Array, check_integer, check_modes, public
 from skmultiway.decomposition._tucker import TUCKER
-from skmultiway.plot._display import Display
+from skmultiway.plot._display import Display, takes_arrays
 from skmultiway.plot._levels import Levels, name_mode
 from skmultiway.plot._names import name_points
 from skmultiway.plot._read import check_indices, find_model
@@ -21,6 +21,7 @@ _NAMES_ON_A_LINE = 9
 
 
 @public("skmultiway.plot")
+@takes_arrays
 @dataclass(eq=False, repr=False)
 class JointDisplay(Display):
     """The joint plot of a Tucker model (Kroonenberg and De Leeuw, 1979).

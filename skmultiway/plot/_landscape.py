@@ -12,7 +12,7 @@ from skmultiway._algebra import unit_columns
 from skmultiway._data import Labels
 from skmultiway._utils import Array, public
 from skmultiway.decomposition._tucker import TUCKER
-from skmultiway.plot._display import Display
+from skmultiway.plot._display import Display, takes_arrays
 from skmultiway.plot._image import (
     add_colorbar,
     colour_scale,
@@ -27,6 +27,7 @@ _MOST_PANELS = 24
 
 
 @public("skmultiway.plot")
+@takes_arrays
 @dataclass(eq=False, repr=False)
 class LandscapeDisplay(Display):
     """Each component over two modes, such as its excitation-emission landscape.

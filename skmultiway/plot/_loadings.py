@@ -11,7 +11,7 @@ import numpy as np
 from skmultiway._data import Labels
 from skmultiway._utils import Array, public
 from skmultiway.inspection import Jackknife, LevelJackknife
-from skmultiway.plot._display import Display
+from skmultiway.plot._display import Display, takes_arrays
 from skmultiway.plot._levels import Levels
 from skmultiway.plot._read import check_components, check_result, find_model
 from skmultiway.plot._series import (
@@ -27,6 +27,7 @@ _MOST_COMPONENTS = 40  # ten colours, in four styles
 
 
 @public("skmultiway.plot")
+@takes_arrays
 @dataclass(eq=False, repr=False)
 class LoadingsDisplay(Display):
     """The loadings of each mode, with confidence bands if they come from a jackknife.

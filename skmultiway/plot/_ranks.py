@@ -10,7 +10,7 @@ import numpy as np
 
 from skmultiway._utils import Array, public
 from skmultiway.model_selection import RankComparison
-from skmultiway.plot._display import PANEL, Display
+from skmultiway.plot._display import PANEL, Display, takes_arrays
 from skmultiway.plot._levels import Levels
 from skmultiway.plot._names import name_points
 from skmultiway.plot._read import check_result
@@ -24,6 +24,7 @@ _UNEXPLAINED = "percent unexplained"
 
 
 @public("skmultiway.plot")
+@takes_arrays
 @dataclass(eq=False, repr=False)
 class RankDisplay(Display):
     """What each size of model leaves unexplained, in the fit and under cross-validation.

@@ -11,7 +11,7 @@ import numpy as np
 from skmultiway._data import Labels, Multiway, check_multiway
 from skmultiway._utils import Array, check_modes, public
 from skmultiway.decomposition._wrappers import preprocess
-from skmultiway.plot._display import Display
+from skmultiway.plot._display import Display, takes_arrays
 from skmultiway.plot._image import (
     add_colorbar,
     colour_scale,
@@ -25,6 +25,7 @@ from skmultiway.plot._text import write
 
 
 @public("skmultiway.plot")
+@takes_arrays
 @dataclass(eq=False, repr=False)
 class ResidualDisplay(Display):
     """The data, the fit and the residual of one sample.

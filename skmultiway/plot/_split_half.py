@@ -11,7 +11,7 @@ import numpy as np
 from skmultiway._data import Labels
 from skmultiway._utils import Array, public
 from skmultiway.model_selection import SplitHalf
-from skmultiway.plot._display import Display
+from skmultiway.plot._display import Display, takes_arrays
 from skmultiway.plot._levels import Levels
 from skmultiway.plot._read import check_components, check_result
 from skmultiway.plot._series import (
@@ -33,6 +33,7 @@ _HALVES: dict[str, dict[str, Any]] = {
 
 
 @public("skmultiway.plot")
+@takes_arrays
 @dataclass(eq=False, repr=False)
 class SplitHalfDisplay(Display):
     """The loadings of two independent halves, one over the other.

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from skmultiway._utils import Array, format_table, import_extra, public
+from skmultiway.decomposition._wrappers import unwrap
 from skmultiway.rotation._rotate import Rotator
 from skmultiway.rotation._simplicity import simplicity
 
@@ -28,7 +29,7 @@ class RotationComparison:
     quartimax : ndarray of shape (n_rows, n_modes)
         As in :func:`simplicity`.
     models : tuple of length n_rows
-        The model of each row; the first is a copy too.
+        The model of each row, as :func:`rotate` returns it; the first is a copy too.
 
     Examples
     --------
@@ -46,11 +47,11 @@ class RotationComparison:
 
     @property
     def table(self) -> dict[str, Any]:
-        """The columns, as ``pandas.DataFrame`` takes them."""
-        names = self.models[0].mode_names_ or range(self.quartimax.shape[1])
+        """The columns, as ``pandas.DataFrame`` takes them; modes go by name if they have one."""
+        names = unwrap(self.models[0]).mode_names_ or range(self.quartimax.shape[1])
         columns = zip(names, self.quartimax.T, strict=True)
         return {
-            "loadings": list(self.loadings),
+            "loadings": [modes and tuple(names[m] for m in modes) for modes in self.loadings],
             "core_variance": self.core_variance,
             **{f"quartimax_{name}": q for name, q in columns if not np.isnan(q[0])},
         }
@@ -79,7 +80,7 @@ def compare_rotations(
     Parameters
     ----------
     model : Tucker1, Tucker2 or Tucker3
-        Fitted, with orthonormal factors, or a ``Pipeline`` or search that contains one.
+        Fitted, with orthonormal factors, or a ``Pipeline`` or search that ends in one.
     n_init, max_iter, tol, random_state
         As in :func:`rotate`.
 
@@ -111,5 +112,5 @@ def compare_rotations(
         (None, *subsets),
         np.array([measure.core_variance for measure in measures]),
         np.array([measure.quartimax for measure in measures]),
-        models,
+        tuple(map(rotator.in_place_of_model, models)),
     )

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.frozen import FrozenEstimator
 
 from skmultiway._algebra.tucker import Factors, diagonal_mask, project, reduced_modes
 from skmultiway._solvers.tucker import ordered
@@ -20,7 +21,7 @@ from skmultiway._utils import (
     public,
     warn,
 )
-from skmultiway.decomposition._wrappers import unwrap
+from skmultiway.decomposition._wrappers import all_steps, unwrap
 from skmultiway.rotation._ascent import Goal, Search, maximise
 from skmultiway.rotation._simplicity import orthonormal_parts
 
@@ -46,7 +47,7 @@ def rotate(
     Parameters
     ----------
     model : Tucker1, Tucker2 or Tucker3
-        Fitted, with orthonormal factors, or a ``Pipeline`` or search that contains one. It is not
+        Fitted, with orthonormal factors, or a ``Pipeline`` or search that ends in one. It is not
         changed.
     loadings : int, str or sequence of them, default=()
         The modes whose loadings to simplify.
@@ -72,10 +73,11 @@ def rotate(
 
     Returns
     -------
-    Tucker1, Tucker2 or Tucker3
+    Tucker1, Tucker2, Tucker3 or Pipeline
         A fitted estimator with new ``factors_`` and ``core_``, and the same ``reconstruct()``.
         Components are sorted by size, with their largest loading positive. To fit it again undoes
-        the rotation.
+        the rotation. Given a ``Pipeline``, or a search whose best estimator is one, it is a copy
+        of that ``Pipeline`` with the rotated model as its last step.
 
     Examples
     --------
@@ -93,7 +95,9 @@ def rotate(
     rotator = Rotator(model, "rotate", n_init, max_iter, tol, random_state)
     check_choice(criterion, "criterion", ["quartimax", "varimax"])
     simple = rotator.check_reduced(loadings, "loadings")
-    return rotator.rotated(simple, core, rotator.check_diagonal(core, diagonal_modes))
+    return rotator.in_place_of_model(
+        rotator.rotated(simple, core, rotator.check_diagonal(core, diagonal_modes))
+    )
 
 
 class Rotator:
@@ -102,8 +106,9 @@ class Rotator:
     def __init__(
         self, model: Any, needed_by: str, n_init: int, max_iter: int, tol: float, random_state: Any
     ) -> None:
-        self.model = model = unwrap(model)
-        self.core, self.factors = orthonormal_parts(model, needed_by)
+        self.model = unwrap(model)
+        self.core, self.factors = orthonormal_parts(self.model, needed_by)
+        self._whole = _ending_in(self.model, model, needed_by)
         self.modes = reduced_modes(self.factors)
         check_n_init(n_init, auto=False)
         seed = int(make_generator(random_state).integers(2**31))
@@ -157,6 +162,10 @@ class Rotator:
         rotated._set_parts(np.where(np.isnan(self.core), np.nan, entries * unit), factors)
         return rotated
 
+    def in_place_of_model(self, rotated: Any) -> Any:
+        """Return ``rotated``, at the end of a copy of the Pipeline if there is one."""
+        return copy.deepcopy(self._whole, {id(self.model): rotated})
+
     def _turn(self, mode: int) -> Array | None:
         if mode not in self._simplest:
             loadings = np.nan_to_num(np.asarray(self.factors[mode]))
@@ -172,6 +181,21 @@ class Rotator:
                 ConvergenceWarning,
             )
         return ascent.turns
+
+
+def _ending_in(step: Any, model: Any, needed_by: str) -> Any:
+    """Return the Pipeline or bare step that ``model`` stands for; it must end in ``step``."""
+    last = all_steps(model)[-1]
+    if last is not step:
+        raise ValueError(
+            f"{needed_by} takes a Pipeline that ends in the Tucker model, but "
+            f"{type(last).__name__} follows it, and was fitted to the unrotated scores. Pass the "
+            "steps up to the model, as in pipeline[:-1], and fit the later ones again to the "
+            "rotated transform(X)."
+        )
+    while isinstance(model, FrozenEstimator) or hasattr(model, "best_estimator_"):
+        model = model.estimator if isinstance(model, FrozenEstimator) else model.best_estimator_
+    return model
 
 
 def _turned(core: Array, factors: Factors, turns: Factors) -> tuple[Array, list[Array | None]]:

@@ -64,3 +64,49 @@ def test_bad_input(low_rank):
 def test_weights_are_refused_for_an_unweighted_fit(low_rank):
     with pytest.raises(ValueError, match="fitted without it"):
         core_consistency(PARAFAC().fit(low_rank), low_rank, cell_weight=np.arange(8))
+
+
+def _sparse_levels(X):
+    X = X.copy()
+    X[0], X[:, 1], X[1:-1, :, 2], X[-1, 1:, 2] = np.nan, np.nan, np.nan, np.nan
+    return X
+
+
+def _chunked(X):
+    return pytest.importorskip("dask.array").from_array(X, chunks=(4, -1, -1))
+
+
+FORMS = {
+    "plain": lambda X: X,
+    "float32": lambda X: X.astype(np.float32),
+    "huge": lambda X: X * 1e200,
+    "tiny": lambda X: X * 1e-200,
+    "cells": lambda X: as_cells(X)[np.arange(X.size) % 11 > 0],
+    "sparse levels": _sparse_levels,
+    "dask": _chunked,
+    "dask with sparse levels": lambda X: _chunked(_sparse_levels(X)),
+}
+
+
+@pytest.mark.filterwarnings("ignore::skmultiway.exceptions.MissingDataWarning")
+@pytest.mark.parametrize("noise", [0, 0.1])
+@pytest.mark.parametrize(
+    ("form", "estimator"),
+    [(form, PARAFAC(2, n_init=1)) for form in FORMS]
+    + [(form, DTLDInitializer(2)) for form in FORMS if "dask" not in form],
+)
+def test_only_the_fitted_array_is_taken(form, estimator, noise):
+    X = make_parafac((9, 8, 7), 2, noise=noise)[0]
+    model = estimator.fit(FORMS[form](X))
+    assert core_consistency(model, FORMS[form](X)) > 80
+    with pytest.raises(ValueError, match=r"not the array.*whole Pipeline"):
+        core_consistency(model, FORMS[form](X[::-1]))
+
+
+@pytest.mark.parametrize("unit", [1, 1e-40, 1e9])
+def test_only_the_fitted_weights_are_taken(low_rank, unit):
+    weights = unit * np.random.default_rng(0).uniform(0.1, 2, low_rank.shape)
+    model = PARAFAC(2, n_init=1).fit(low_rank, cell_weight=weights)
+    assert np.isfinite(core_consistency(model, low_rank, cell_weight=weights))
+    with pytest.raises(ValueError, match="not the array"):
+        core_consistency(model, low_rank, cell_weight=weights[::-1])
