@@ -5,6 +5,7 @@ import resource
 import tempfile
 import time
 from pathlib import Path
+from unittest import mock
 
 import dask
 import dask.array as da
@@ -14,6 +15,7 @@ from measure import describe_machine
 from numpy.typing import NDArray
 
 from skmultiway import PARAFAC, Tucker2, Tucker3
+from skmultiway._algebra._sources import Pass
 from skmultiway.datasets import make_fluorescence
 from skmultiway.metrics import factor_match_score
 
@@ -50,6 +52,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--gigabytes", type=float, default=4)
     n_chunks = round(parser.parse_args().gigabytes / 0.08)
+    over_dask = Pass.over_dask  # each call of it is one pass
     print(describe_machine("dask"))
     cluster = LocalCluster(
         n_workers=2,
@@ -62,17 +65,14 @@ def main() -> None:
         for scatter in (False, True):
             X, truth = write_chunks(Path(folder), n_chunks, scatter)
             print(f"{X.shape}, {X.nbytes / 1e9:.1f} GB, scatter region missing: {scatter}")
-            constraints = "nonnegative" if scatter else None
-            for model in (
-                PARAFAC(N_COMPONENTS, constraints=constraints),
-                Tucker3(N_COMPONENTS),
-                Tucker2(N_COMPONENTS),
-            ):
-                reads = tasks_done(client)
+            models = [PARAFAC(N_COMPONENTS), Tucker3(N_COMPONENTS), Tucker2(N_COMPONENTS)]
+            for model in [PARAFAC(N_COMPONENTS, constraints="nonnegative")] if scatter else models:
                 start = time.perf_counter()
-                model.fit(X)
-                elapsed = time.perf_counter() - start
-                passes = (tasks_done(client) - reads) / n_chunks
+                with mock.patch.object(
+                    Pass, "over_dask", autospec=True, side_effect=over_dask
+                ) as spy:
+                    model.fit(X)
+                elapsed, passes = time.perf_counter() - start, spy.call_count
                 line = f"  {model!r}: {elapsed:.0f} s, {passes:.0f} passes, "
                 line += f"explained {model.explained_variance_:.4%}"
                 if isinstance(model, PARAFAC):
@@ -80,16 +80,6 @@ def main() -> None:
                 print(line, flush=True)
         workers = [f"{peak / 1e6:.0f}" for peak in client.run(peak_resident_bytes).values()]
         print(f"peak MB: workers {', '.join(workers)}; client {peak_resident_bytes() / 1e6:.0f}")
-
-
-def tasks_done(client: Client) -> int:
-    """Count the chunks that passes have visited so far."""
-
-    def count(dask_scheduler: object) -> int:
-        prefix = dask_scheduler.task_prefixes.get("_visit_chunk")
-        return prefix.state_counts["memory"] if prefix else 0
-
-    return client.run_on_scheduler(count)
 
 
 if __name__ == "__main__":

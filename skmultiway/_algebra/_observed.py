@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -110,6 +110,11 @@ class Observed:
         even = all(3 * n.min() * len(n) >= 2 * self.size for n in counts)
         return even and counts[0].sum() >= 0.98 * self.size
 
+    def squares_in_levels(self, levels: Sequence[Array]) -> float:
+        """Return the sum of squares of the cells that lie in a flagged level of any mode."""
+        places = reduce(np.logical_or.outer, levels[1:])
+        return float(self.scan(_squares_in_levels, places, rows=levels[:1]).totals[0])
+
     def scan(
         self, function: Callable[..., Scan], *shared: Any, rows: Sequence[Array] = (), axis: int = 0
     ) -> Scan:
@@ -131,6 +136,14 @@ def _sum_of_squares(block: Block) -> Scan:
     with np.errstate(over="ignore", invalid="ignore"):
         squares = sum(float(np.vdot(block.values[run], block.cells(run))) for run in runs)
     return Scan(totals=(squares, int(block.masks is not None)))
+
+
+def _squares_in_levels(block: Block, samples: Array, places: Array) -> Scan:
+    squares = 0.0
+    for run in block.slices():
+        chosen = np.logical_or.outer(samples[run], places)
+        squares += float(np.vdot(block.values[run][chosen], block.cells(run)[chosen]))
+    return Scan(totals=(squares,))
 
 
 def _largest_cell(block: Block) -> Scan:

@@ -11,6 +11,7 @@ from os import PathLike
 from typing import Any
 
 import numpy as np
+from scipy.sparse import issparse
 from sklearn.utils import check_array
 
 from skmultiway._algebra import INFINITE_CELLS, Block, Observed, is_dask_array
@@ -105,6 +106,11 @@ class Multiway:
         weights = np.ma.filled(np.ma.asarray(cell_weight, dtype=np.float64), 0.0)
         if not np.isfinite(weights).all() or (weights < 0).any():
             raise ValueError("cell_weight must be finite and non-negative. Use 0 to ignore a cell.")
+        if weights.any() and not 1e-50 <= weights.max() <= 1e50:
+            raise ValueError(
+                f"The largest cell_weight is {weights.max():.3g}, too extreme to compute with. "
+                "Only the ratios of the weights matter: divide them by the largest."
+            )
         if self.cells is not None and weights.shape == self.cells.shape:
             per_cell, weights = weights, np.zeros(self.shape)
             weights.reshape(-1)[self.cells.positions] = per_cell
@@ -215,7 +221,7 @@ def _as_numbers(X: Any) -> Any:
                 f"{X.shape}. Use X.astype(float) or X.compute_chunk_sizes()."
             )
         return X
-    if isinstance(X, str | PathLike | Mapping):
+    if isinstance(X, str | PathLike | Mapping) and not issparse(X):
         raise ValueError(
             f"X must be an array, not a {type(X).__name__}. Read a file with numpy.load or "
             "skmultiway.io, and from a .npz file take one array, as in numpy.load(path)['X']."

@@ -26,7 +26,8 @@ def warn_if_unsound(
     if not observed.complete:
         factors = [np.nan_to_num(factor) for factor in factors]
     scores, sizes = unit_columns(factors[0])
-    present = sizes > _NEGLIGIBLE * math.sqrt(observed.sum_of_squares)
+    weight = 1.0 if observed.raw_weights is None else observed.raw_weights.max()
+    present = sizes > _NEGLIGIBLE * math.sqrt(observed.sum_of_squares / weight)
     if not (observed.complete or subset):  # a splitter hides cells on purpose
         _warn_hidden(factors, sizes, present, observed)
     cosines = np.array([unit.T @ unit for unit in (scores, *factors[1:])])

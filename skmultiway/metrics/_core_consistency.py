@@ -1,13 +1,12 @@
 """Bro and Kiers's core consistency diagnostic."""
 
 import math
-from functools import reduce
 from typing import Any
 
 import numpy as np
 from scipy import linalg
 
-from skmultiway._algebra import Block, Observed, Scan, residual_losses
+from skmultiway._algebra import Observed, residual_losses
 from skmultiway._algebra.tucker import Projector, Rereader, expand, squared_norm
 from skmultiway._utils import Array, format_bytes, public
 from skmultiway.decomposition._wrappers import preprocess
@@ -72,17 +71,8 @@ def _check_training(model: Any, factors: list[Array], observed: Observed) -> Non
         loss = float(residual_losses(observed, [factor.T[None] for factor in factors])[0])
     unfitted, lost = [model._unfitted_levels(mode) for mode in range(observed.ndim)], 0.0
     if any(levels.any() for levels in unfitted):  # their cells were predicted as 0
-        places = reduce(np.logical_or.outer, unfitted[1:])
-        lost = observed.scan(_unfitted_squares, places, rows=unfitted[:1]).totals[0]
+        lost = observed.squares_in_levels(unfitted)
     check_fitted_to(model, max(loss - lost, 0.0), lost, observed.sum_of_squares, observed.scale)
-
-
-def _unfitted_squares(block: Block, samples: Array, places: Array) -> Scan:
-    squares = 0.0
-    for run in block.slices():
-        chosen = np.logical_or.outer(samples[run], places)
-        squares += float(np.vdot(block.values[run][chosen], block.cells(run)[chosen]))
-    return Scan(totals=(squares,))
 
 
 def _check_size(n_components: int, observed: Observed) -> None:

@@ -123,6 +123,14 @@ def test_weighted_fit_is_a_minimum_for_scipy(low_rank, weight_shape, solver, con
     assert model.sse_ <= 2 * peer.cost * (1 + 1e-8)
 
 
+@pytest.mark.parametrize("unit", [1e-40, 1e40])
+def test_the_unit_of_the_weights_does_not_matter(low_rank, unit):
+    weights = np.linspace(1, 3, 8)
+    plain, scaled = (PARAFAC(2).fit(low_rank, cell_weight=u * weights) for u in (1, unit))
+    assert_allclose(scaled.reconstruct(), plain.reconstruct(), atol=1e-6)
+    assert scaled.sse_ / unit == pytest.approx(plain.sse_)
+
+
 def test_zero_weight_is_a_missing_cell(low_rank):
     weights = (np.random.default_rng(0).uniform(size=low_rank.shape) > 0.2).astype(float)
     weighted = PARAFAC(2).fit(low_rank + 1e6 * (1 - weights), cell_weight=weights)
@@ -216,7 +224,7 @@ def test_bad_arguments(low_rank, arguments, message):
         PARAFAC(**arguments).fit(low_rank)
 
 
-@pytest.mark.parametrize("weights", [-1.0, np.nan, np.ones(12), np.zeros(8)])
+@pytest.mark.parametrize("weights", [-1.0, 1e200, np.nan, np.ones(12), np.zeros(8)])
 def test_bad_weights(low_rank, weights):
     with pytest.raises(ValueError, match="weight"):
         PARAFAC().fit(low_rank, cell_weight=weights)
