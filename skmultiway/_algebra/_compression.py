@@ -1,7 +1,8 @@
 """An array in the leading subspaces of its modes, with the same pattern of missing cells.
 
 Levels that have the same cells missing form a *class*. Any mixture of them has those cells missing
-too, so each class is reduced on its own and no cell is imputed.
+too, so each class is reduced on its own and no cell is imputed. Only ``compress_over_holes``, for
+arrays with too many classes, fills cells in.
 """
 
 from __future__ import annotations

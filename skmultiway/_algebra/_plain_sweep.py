@@ -1,7 +1,7 @@
 """The sweep of one start on a complete array with no constraint: the commonest inner loop.
 
 It computes what ``BlockEquations.sweep`` does. On a small array nearly all the time goes to
-NumPy's overhead, which plain matrices and ``dot`` cut to a third.
+NumPy's overhead, which plain matrices and ``dot`` reduce.
 """
 
 from functools import reduce
@@ -29,13 +29,11 @@ class PlainSweep:
         grams = [factor.dot(factor.T) for factor in factors[1:]]  # of the modes but the next one
         for mode, factor in enumerate(factors):
             if mode == 0:
-                partial, first, end = khatri_rao(factors[split:]).dot(self.matrix.T), 0, split
+                partial = khatri_rao(factors[split:]).dot(self.matrix.T)
+                first, end = 0, split
             elif mode == split:
-                partial, first, end = (
-                    khatri_rao(factors[:split]).dot(self.matrix),
-                    split,
-                    len(factors),
-                )
+                partial = khatri_rao(factors[:split]).dot(self.matrix)
+                first, end = split, len(factors)
             rhs = partial
             if mode + 1 < end:
                 after = khatri_rao(factors[mode + 1 : end])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
@@ -11,7 +10,6 @@ import numpy as np
 from skmultiway._algebra import Observed
 from skmultiway._data import Multiway
 from skmultiway._solvers.parafac import (
-    Conditions,
     DirectFit,
     DirectMethod,
     choose_pair,
@@ -126,9 +124,7 @@ class DTLDInitializer(BaseMultilinear):
         with limit_blas_threads(data.values.size <= SMALL_ARRAY):
             observed = self._observe(data)
             fit = self._decompose(data, observed, n_components, how)
-            conditions = replace(
-                Conditions.none(data.ndim), tied=how.pair if how.symmetric else None
-            )
+            conditions = how.conditions(data.ndim)
             factors, _, fitted = self._describe(data, observed, fit.factors, conditions)
             warn_if_unsound(factors, observed, conditions, subset=data.is_subset)
         loss = fit.losses[fit.best, 2:]

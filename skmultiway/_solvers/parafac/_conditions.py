@@ -33,14 +33,18 @@ class Conditions:
             return constraint.update(gram, rhs, current)
         if mode == self.tied[1]:
             return _lengths(current) * _unit(factors[self.tied[0]])
-        step = constraint.update(gram, rhs, current) - constraint.project(current)
-        return constraint.project(current) + self.pace * step
+        start = constraint.project(current)
+        return start + self.pace * (constraint.update(gram, rhs, current) - start)
 
     def is_free(self, mode: int) -> bool:
         return self.per_mode[mode] is FREE and mode not in (self.tied or ())
 
     def by_level(self, mode: int) -> bool:
         return self.per_mode[mode].by_level and mode not in (self.tied or ())
+
+    @property
+    def all_free(self) -> bool:
+        return all(map(self.is_free, range(len(self.per_mode))))
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -93,7 +97,7 @@ class Conditions:
     def feasible(self, factors: Sequence[Array]) -> list[Array]:
         """Return starts that obey the conditions, after the best change of order and signs."""
         factors = list(factors)
-        if all(map(self.is_free, range(len(factors)))):
+        if self.all_free:
             return factors
         fixed = [(mode, c) for mode, c in enumerate(self.per_mode) if isinstance(c, Fixed)]
         if fixed:

@@ -29,6 +29,9 @@ class DirectMethod:
     hasty: bool = False  # fill missing cells from rough fits of 1, 2, 4, ... components
     refill: bool = False  # fill missing cells once more, from the fit with all the components
 
+    def conditions(self, n_modes: int) -> Conditions:
+        return replace(Conditions.none(n_modes), tied=self.pair if self.symmetric else None)
+
 
 @dataclass
 class DirectFit:
@@ -68,8 +71,7 @@ def direct_fit(data: Observed, n_components: int, how: DirectMethod, detail: boo
     Missing cells are filled from the fit with one component fewer, and only for the eigenproblem.
     """
     assert data.block is not None
-    conditions = replace(Conditions.none(data.ndim), tied=how.pair if how.symmetric else None)
-    problem = Problem(Equations.of(data), conditions, _FILL_TOLERANCE)
+    problem = Problem(Equations.of(data), how.conditions(data.ndim), _FILL_TOLERANCE)
     fill = None
     if not data.complete and not (data.block.weighted and data.block.weights().all()):
         ranks = [

@@ -62,8 +62,7 @@ class Problem:
         self._lengths = np.array(self.shape)
         self._slices = [slice(a, b) for a, b in pairwise(stops)]
         self._plain = None
-        free = all(map(conditions.is_free, range(len(self.shape))))
-        if free and equations.complete and equations.block is not None:
+        if conditions.all_free and equations.complete and equations.block is not None:
             self._plain = PlainSweep(equations.block.values, equations.sum_of_squares)
 
     def split(self, point: Array) -> list[Array]:
@@ -125,7 +124,7 @@ class Problem:
     def _refined(self, losses: Array, factors: list[Array]) -> list[float]:
         data = self.equations.observed
         values: list[float] = losses.tolist()
-        if data is not None and min(values) < _NEAR_EXACT * data.sum_of_squares:
+        if data is not None and self.is_near_exact(min(values)):
             near = losses < _NEAR_EXACT * data.sum_of_squares
             losses[near] = residual_losses(data, [factor[near] for factor in factors])
             values = losses.tolist()
@@ -134,7 +133,7 @@ class Problem:
     def resolution(self, loss: float) -> float:
         """Return the smallest change of this loss that rounding cannot explain."""
         total = self.equations.sum_of_squares
-        if self.equations.observed is None or loss >= _NEAR_EXACT * total:
+        if self.equations.observed is None or not self.is_near_exact(loss):
             return 8 * _EPSILON * total
         return 8 * _EPSILON * (loss * total) ** 0.5
 
