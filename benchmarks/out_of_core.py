@@ -15,7 +15,7 @@ from measure import describe_machine
 from numpy.typing import NDArray
 
 from skmultiway import PARAFAC, Tucker2, Tucker3
-from skmultiway._algebra._sources import Pass
+from skmultiway._data._sources import Pass
 from skmultiway.datasets import make_fluorescence
 from skmultiway.metrics import factor_match_score
 

@@ -7,11 +7,13 @@ from measure import describe_machine, peak_bytes, seconds
 from numpy.typing import NDArray
 
 from skmultiway import PARAFAC
-from skmultiway._algebra import Equations, Observed
-from skmultiway._solvers.parafac import FREE, Conditions, Nonnegative
-from skmultiway._solvers.parafac._als import alternate
-from skmultiway._solvers.parafac._problem import Problem, Run
+from skmultiway._data import Observed
 from skmultiway.datasets import make_fluorescence, make_parafac
+from skmultiway.decomposition._parafac.als import alternate
+from skmultiway.decomposition._parafac.conditions import Conditions
+from skmultiway.decomposition._parafac.constraints import FREE, Nonnegative
+from skmultiway.decomposition._parafac.equations import Equations
+from skmultiway.decomposition._parafac.problem import Problem, Run
 
 N_SWEEPS = 5
 

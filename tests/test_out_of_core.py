@@ -14,7 +14,7 @@ from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
 
 from skmultiway import PARAFAC, DTLDInitializer, Tucker2, Tucker3, as_cells
-from skmultiway._algebra import Observed
+from skmultiway._data import Observed
 from skmultiway.datasets import make_fluorescence
 from skmultiway.inspection import influence, level_jackknife
 from skmultiway.model_selection import LeaveCrossedLevelsOut

@@ -1,16 +1,24 @@
-"""The one input check, labels, and ``Cells``."""
+"""The one input check, labels, ``Cells``, and every pass over the data."""
 
+from skmultiway._data._block import Block
 from skmultiway._data._cells import Cells
 from skmultiway._data._check import Multiway, as_cells, as_result, check_multiway
 from skmultiway._data._estimator import MultiwayEstimator
 from skmultiway._data._labels import Labels
+from skmultiway._data._observed import INFINITE_CELLS, Observed
+from skmultiway._data._sources import Scan, is_dask_array
 
 __all__ = [
+    "INFINITE_CELLS",
+    "Block",
     "Cells",
     "Labels",
     "Multiway",
     "MultiwayEstimator",
+    "Observed",
+    "Scan",
     "as_cells",
     "as_result",
     "check_multiway",
+    "is_dask_array",
 ]

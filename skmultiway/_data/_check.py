@@ -14,9 +14,11 @@ import numpy as np
 from scipy.sparse import issparse
 from sklearn.utils import check_array
 
-from skmultiway._algebra import INFINITE_CELLS, Block, Observed, is_dask_array
+from skmultiway._data._block import Block
 from skmultiway._data._cells import Cells, cells_of
 from skmultiway._data._labels import Labels
+from skmultiway._data._observed import INFINITE_CELLS, Observed
+from skmultiway._data._sources import is_dask_array
 from skmultiway._utils import Array, check_lengths, public
 
 

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from skmultiway._algebra import column_signs, unit_columns
-from skmultiway._algebra.tucker import orthonormal
+from skmultiway._linalg.conventions import column_signs
+from skmultiway._linalg.mode_products import orthonormal
+from skmultiway._linalg.products import unit_columns
 from skmultiway._utils import (
     Array,
     check_integer,

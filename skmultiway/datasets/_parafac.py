@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from skmultiway._algebra import parafac_array
+from skmultiway._linalg.products import parafac_array
 from skmultiway._utils import Array, check_flag, check_number, is_sequence, make_generator, public
 from skmultiway.datasets._common import (
     add_noise,

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from skmultiway._algebra import column_signs, mode_product, unfold
+from skmultiway._linalg.conventions import column_signs
+from skmultiway._linalg.products import mode_product, unfold
 from skmultiway._utils import (
     Array,
     check_integer,

@@ -9,9 +9,9 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted
 
-from skmultiway._algebra import Observed, regress, regression_press
-from skmultiway._data import Multiway, MultiwayEstimator, as_result
+from skmultiway._data import Multiway, MultiwayEstimator, Observed, as_result
 from skmultiway._utils import Array, warn
+from skmultiway.decomposition._regression import regress, regression_press
 from skmultiway.decomposition._tables import factor_tables
 from skmultiway.exceptions import MissingDataWarning
 

@@ -7,16 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from skmultiway._algebra.derivatives import (
-    BlockMatrix,
-    Inverse,
-    Layout,
+from skmultiway._data import as_result
+from skmultiway._linalg.schur import BlockMatrix, Inverse, Layout
+from skmultiway._utils import Array, check_choice
+from skmultiway.decomposition._parafac.derivatives.sums import (
     layout_of,
     level_equations,
     other_modes,
 )
-from skmultiway._data import as_result
-from skmultiway._utils import Array, check_choice
 from skmultiway.inspection._training import Training
 
 # A last level is near zero below the first share of its column's largest loading, and below the

@@ -10,17 +10,17 @@ import numpy as np
 from scipy import special
 from scipy.linalg import solve_triangular
 
-from skmultiway._algebra.derivatives import (
-    CellDerivatives,
+from skmultiway._utils import MEMORY_LIMIT, Array, check_flag, public
+from skmultiway.decomposition._parafac.derivatives.cells import CellDerivatives
+from skmultiway.decomposition._parafac.derivatives.curvature import (
     complete_span,
     householder_signs,
-    normal_equations,
     observed_span,
     span_numbers,
     tangent_sums,
     whole_sums,
 )
-from skmultiway._utils import MEMORY_LIMIT, Array, check_flag, public
+from skmultiway.decomposition._parafac.derivatives.sums import normal_equations
 from skmultiway.inspection._chart import Chart
 from skmultiway.inspection._models import check_smooth, read_model
 from skmultiway.inspection._training import Training

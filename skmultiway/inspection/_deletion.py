@@ -9,15 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from skmultiway._algebra.derivatives import (
-    CellDerivatives,
-    runs,
-    second_order_pulls,
-    sweep_without_cells,
-    weighted_equations,
-)
 from skmultiway._data import Cells, Multiway
 from skmultiway._utils import MEMORY_LIMIT, Array, check_choice, is_integer, list_briefly, public
+from skmultiway.decomposition._parafac.derivatives.cells import (
+    CellDerivatives,
+    runs,
+    sweep_without_cells,
+)
+from skmultiway.decomposition._parafac.derivatives.sums import (
+    second_order_pulls,
+    weighted_equations,
+)
 from skmultiway.inspection._chart import Chart
 from skmultiway.inspection._linear import inflation, linear_numbers, linearize
 from skmultiway.inspection._models import check_smooth, read_model

@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from skmultiway._algebra import unfold, unit_columns
-from skmultiway._algebra.derivatives import (
+from skmultiway._data import as_result
+from skmultiway._linalg.mode_products import reduced_modes
+from skmultiway._linalg.products import unfold, unit_columns
+from skmultiway._utils import MEMORY_LIMIT, Array, public
+from skmultiway.decomposition._parafac.derivatives.sums import other_modes
+from skmultiway.decomposition._tucker.derivatives import (
     column_space,
     complete_leverages,
-    other_modes,
     tucker_layout,
     weighted_leverages,
 )
-from skmultiway._algebra.tucker import reduced_modes
-from skmultiway._data import as_result
-from skmultiway._utils import MEMORY_LIMIT, Array, public
-from skmultiway.decomposition._tucker import TUCKER
+from skmultiway.decomposition._tucker.estimators import TUCKER
 from skmultiway.inspection._chart import Chart
 from skmultiway.inspection._linear import Leverages, inflation, linear_numbers, linearize
 from skmultiway.inspection._models import check_smooth, read_model

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from skmultiway._algebra.derivatives import layout_of, other_modes
 from skmultiway._data import Labels, as_result
 from skmultiway._utils import MEMORY_LIMIT, Array, check_mode, public
+from skmultiway.decomposition._parafac.derivatives.sums import layout_of, other_modes
 from skmultiway.inspection._chart import Chart
 from skmultiway.inspection._models import read_model
 from skmultiway.inspection._refit import Refitter, run_refits

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skmultiway._algebra.derivatives import (
-    Inverse,
+from skmultiway._linalg.schur import Inverse
+from skmultiway._utils import Array, list_briefly, warn
+from skmultiway.decomposition._parafac.derivatives.sums import (
     complete_inverse,
     normal_equations,
     quadratic_forms,
 )
-from skmultiway._utils import Array, list_briefly, warn
 from skmultiway.exceptions import MultiwayWarning, UniquenessWarning
 from skmultiway.inspection._chart import Chart
 from skmultiway.inspection._training import Training

@@ -4,7 +4,7 @@ from typing import Any
 
 from skmultiway._data import Multiway
 from skmultiway.decomposition import PARAFAC, DTLDInitializer
-from skmultiway.decomposition._tucker import TUCKER
+from skmultiway.decomposition._tucker.estimators import TUCKER
 from skmultiway.decomposition._wrappers import preprocess, unwrap
 
 

@@ -10,16 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skmultiway._algebra.derivatives import (
-    BlockMatrix,
-    CellDerivatives,
-    Inverse,
+from skmultiway._linalg.schur import BlockMatrix, Inverse
+from skmultiway._utils import Array
+from skmultiway.decomposition._parafac.derivatives.cells import CellDerivatives, runs
+from skmultiway.decomposition._parafac.derivatives.sums import (
     hessian,
     level_equations,
     normal_equations,
-    runs,
 )
-from skmultiway._utils import Array
 from skmultiway.inspection._chart import Chart
 from skmultiway.inspection._linear import inflation, linearize
 from skmultiway.inspection._refit import refit_without_cells

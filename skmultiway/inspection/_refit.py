@@ -10,9 +10,9 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
-from skmultiway._algebra.derivatives import layout_of
 from skmultiway._data import Cells
 from skmultiway._utils import Array, collect_warnings, run_tasks, warn
+from skmultiway.decomposition._parafac.derivatives.sums import layout_of
 from skmultiway.exceptions import MissingDataWarning
 from skmultiway.inspection._training import Training
 from skmultiway.metrics import match_components

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from skmultiway._algebra import power_of_two, unit_columns
 from skmultiway._data import Multiway
+from skmultiway._linalg.conventions import power_of_two
+from skmultiway._linalg.products import unit_columns
 from skmultiway._utils import Array, check_memory, check_memory_limit
 from skmultiway.metrics._agreement import check_fitted_to
 

@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from skmultiway._algebra import Observed, residual_losses
-from skmultiway._algebra.tucker import Projector, Rereader, expand, squared_norm
+from skmultiway._data import Observed
+from skmultiway._linalg.mode_products import expand, squared_norm
 from skmultiway._utils import Array, format_bytes, public
+from skmultiway.decomposition._parafac.equations import residual_losses
+from skmultiway.decomposition._tucker.equations import Rereader
+from skmultiway.decomposition._tucker.projection import Projector
 from skmultiway.decomposition._wrappers import preprocess
 from skmultiway.metrics._agreement import check_fitted_to
 from skmultiway.metrics._factors import find_multilinear

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from skmultiway._algebra import unit_columns
+from skmultiway._linalg.products import unit_columns
 from skmultiway._utils import Array
 from skmultiway.decomposition import PARAFAC, DTLDInitializer
 from skmultiway.decomposition._wrappers import unwrap

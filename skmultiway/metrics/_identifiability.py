@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from skmultiway._algebra import khatri_rao
+from skmultiway._linalg.products import khatri_rao
 from skmultiway._utils import Array, check_modes, check_number, public
 from skmultiway.decomposition._wrappers import unwrap
 from skmultiway.metrics._factors import known_levels, read_factors

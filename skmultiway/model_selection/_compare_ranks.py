@@ -8,8 +8,7 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import check_cv
 
-from skmultiway._algebra import is_dask_array
-from skmultiway._data import Cells, as_cells, check_multiway
+from skmultiway._data import Cells, as_cells, check_multiway, is_dask_array
 from skmultiway._utils import Array, collect_warnings, is_integer, public, run_tasks
 from skmultiway.decomposition import PARAFAC, DTLDInitializer, Tucker1, Tucker2, Tucker3
 from skmultiway.exceptions import DegeneracyWarning, MissingDataWarning, UniquenessWarning

@@ -8,8 +8,8 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils import _safe_indexing
 
-from skmultiway._algebra import triple_cosines
 from skmultiway._data import check_multiway
+from skmultiway._linalg.products import triple_cosines
 from skmultiway._utils import collect_warnings
 from skmultiway.decomposition import PARAFAC, DTLDInitializer
 from skmultiway.decomposition._wrappers import preprocess

@@ -9,7 +9,7 @@ import numpy as np
 
 from skmultiway._utils import Array, public
 from skmultiway.decomposition import PARAFAC
-from skmultiway.decomposition._tucker import TUCKER
+from skmultiway.decomposition._tucker.estimators import TUCKER
 from skmultiway.plot._display import PANEL, Display, takes_arrays
 from skmultiway.plot._levels import Levels
 from skmultiway.plot._read import find_model

@@ -9,7 +9,7 @@ import numpy as np
 
 from skmultiway._data import Labels
 from skmultiway._utils import Array, check_integer, check_modes, public
-from skmultiway.decomposition._tucker import TUCKER
+from skmultiway.decomposition._tucker.estimators import TUCKER
 from skmultiway.plot._display import Display, takes_arrays
 from skmultiway.plot._levels import Levels, name_mode
 from skmultiway.plot._names import name_points

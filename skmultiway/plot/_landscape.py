@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from skmultiway._algebra import unit_columns
 from skmultiway._data import Labels
+from skmultiway._linalg.products import unit_columns
 from skmultiway._utils import Array, public
-from skmultiway.decomposition._tucker import TUCKER
+from skmultiway.decomposition._tucker.estimators import TUCKER
 from skmultiway.plot._display import Display, takes_arrays
 from skmultiway.plot._image import (
     add_colorbar,

@@ -6,7 +6,7 @@ from typing import Any
 from skmultiway._data import Labels
 from skmultiway._utils import check_modes, is_integer
 from skmultiway.decomposition import PARAFAC, DTLDInitializer
-from skmultiway.decomposition._tucker import TUCKER
+from skmultiway.decomposition._tucker.estimators import TUCKER
 from skmultiway.decomposition._wrappers import unwrap
 
 _DECOMPOSITIONS = (PARAFAC, DTLDInitializer, *TUCKER)

@@ -7,8 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from skmultiway._algebra import is_dask_array
-from skmultiway._data import Multiway
+from skmultiway._data import Multiway, is_dask_array
 from skmultiway._utils import Array, check_flag, check_mode, check_number, public
 from skmultiway.preprocessing._base import BasePreprocessor
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from skmultiway._algebra import mode_product
-from skmultiway._algebra.tucker import Factors, cross, orthonormal, project
+from skmultiway._linalg.mode_products import Factors, cross, orthonormal, project
+from skmultiway._linalg.products import mode_product
 from skmultiway._utils import Array
 
 

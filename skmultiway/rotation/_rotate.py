@@ -8,8 +8,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.frozen import FrozenEstimator
 
-from skmultiway._algebra.tucker import Factors, diagonal_mask, project, reduced_modes
-from skmultiway._solvers.tucker import ordered
+from skmultiway._linalg.mode_products import Factors, diagonal_mask, project, reduced_modes
 from skmultiway._utils import (
     Array,
     check_choice,
@@ -21,6 +20,7 @@ from skmultiway._utils import (
     public,
     warn,
 )
+from skmultiway.decomposition._tucker.forms import ordered
 from skmultiway.decomposition._wrappers import all_steps, unwrap
 from skmultiway.rotation._ascent import Goal, Search, maximise
 from skmultiway.rotation._simplicity import orthonormal_parts

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from skmultiway._utils import Array, public
-from skmultiway.decomposition._tucker_reading import ReadableTucker
+from skmultiway.decomposition._tucker.reading import ReadableTucker
 from skmultiway.decomposition._wrappers import unwrap
 
 

@@ -7,7 +7,7 @@ from scipy.stats import ortho_group
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 
 from skmultiway import PARAFAC, Tucker1, Tucker2, Tucker3, as_cells
-from skmultiway._algebra.tucker import diagonal_mask
+from skmultiway._linalg.mode_products import diagonal_mask
 from skmultiway.datasets import make_tucker
 from skmultiway.rotation import compare_rotations, rotate, simplicity
 from skmultiway.rotation._ascent import Goal, Search, ascend

@@ -1,0 +1,160 @@
+"""An array with its missing cells and weights, wherever it is kept."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+
+from skmultiway._data._block import Block
+from skmultiway._data._sources import Pass, Scan, is_dask_array, is_on_disk
+from skmultiway._linalg.conventions import power_of_two
+from skmultiway._utils import Array
+
+INFINITE_CELLS = "X contains infinity. Correct those cells, or mark them as missing with NaN."
+
+# A float64 copy this small is always kept. A larger one is made again, run by run, in each pass,
+# if it would be several times the size of the input or the input is on disk.
+_SMALL_CELLS = 2**20
+# Beyond these, products of several sums of squares would leave the range of float64.
+_SAFE_SQUARES = (1e-60, 1e60)
+
+
+@dataclass
+class Observed:
+    """The data of a fit. ``scan`` is the one way to pass over it.
+
+    Blocks hold ``X / scale``. The scale is a power of two, and is 1 unless the units are extreme;
+    solvers work in the blocks' units, and the estimator multiplies back.
+    """
+
+    shape: tuple[int, ...]
+    block: Block | None = None  # all the samples, where they are kept prepared
+    raw: Any = None  # otherwise, the array that each pass reads
+    raw_weights: Array | None = None
+    scale: float = 1.0
+    complete: bool = False  # no missing cell and no weights
+    sum_of_squares: float = math.nan  # weighted, over the observed cells
+
+    @classmethod
+    def from_array(cls, raw: Any, weights: Array | None = None) -> Observed:
+        """Measure a NumPy or Dask array with NaN for missing cells; refuse infinity."""
+        if is_dask_array(raw) and any(len(chunks) > 1 for chunks in raw.chunks[1:]):
+            raise ValueError(
+                "A Dask array must be chunked along the samples only; got "
+                f"{raw.numblocks} chunks per mode. Use "
+                f"X.rechunk({('auto',) + (-1,) * (raw.ndim - 1)})."
+            )
+        data = cls(tuple(raw.shape), raw=raw, raw_weights=weights)._measured()
+        if _SAFE_SQUARES[0] < data.sum_of_squares < _SAFE_SQUARES[1]:
+            return data
+        largest = float(data.scan(_largest_cell).per_sample[0].max())
+        if not math.isfinite(largest):
+            raise ValueError(INFINITE_CELLS)
+        if largest == 0:
+            return data
+        scale = power_of_two(largest)
+        return cls(data.shape, raw=raw, raw_weights=weights, scale=scale)._measured()
+
+    def _measured(self) -> Observed:
+        raw, weights = self.raw, self.raw_weights
+        data = self
+        if not is_dask_array(raw):
+            small = raw.size <= _SMALL_CELLS
+            ready = raw.dtype == np.float64 and raw.flags.c_contiguous and self.scale == 1.0
+            if weights is None and (small or ready) and not np.ma.isMaskedArray(raw):
+                # A sum of squares that is not NaN proves that no cell is.
+                block = Block.prepare(raw, None, self.scale, complete=True)
+                squares = _sum_of_squares(block).totals[0]
+                if not math.isnan(squares):
+                    return replace(self, block=block, complete=True, sum_of_squares=squares)
+            if small or (ready and not is_on_disk(raw)):
+                data = replace(self, block=Block.prepare(raw, weights, self.scale))
+        squares, n_masked = data.scan(_sum_of_squares).totals
+        return replace(data, complete=n_masked == 0, sum_of_squares=squares)
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @cached_property
+    def cell_counts(self) -> tuple[Array, Array]:
+        """The number of observed cells of each sample, and at each position within a sample."""
+        (per_sample,), (per_cell,) = self.scan(_count_cells)
+        return per_sample, per_cell
+
+    @cached_property
+    def level_counts(self) -> list[Array]:
+        """For each mode, the number of observed cells of each level."""
+        if self.complete:
+            return [np.full(n, self.size // n) for n in self.shape]
+        per_sample, per_cell = self.cell_counts
+        axes = range(per_cell.ndim)
+        others = (tuple(axis for axis in axes if axis != mode) for mode in axes)
+        return [per_sample, *(per_cell.sum(axis=axis) for axis in others)]
+
+    @cached_property
+    def nearly_complete(self) -> bool:
+        """Whether at most 2% of the cells are missing, and a third of any level; no weights."""
+        if self.raw_weights is not None or (self.block is not None and self.block.weighted):
+            return False
+        counts = self.level_counts
+        even = all(3 * n.min() * len(n) >= 2 * self.size for n in counts)
+        return even and counts[0].sum() >= 0.98 * self.size
+
+    def squares_in_levels(self, levels: Sequence[Array]) -> float:
+        """Return the sum of squares of the cells that lie in a flagged level of any mode."""
+        places = reduce(np.logical_or.outer, levels[1:])
+        return float(self.scan(_squares_in_levels, places, rows=levels[:1]).totals[0])
+
+    def scan(
+        self, function: Callable[..., Scan], *shared: Any, rows: Sequence[Array] = (), axis: int = 0
+    ) -> Scan:
+        """Call ``function(block, *rows, *shared)`` on every block, and merge what it returns.
+
+        Each of ``rows`` has one entry per sample along ``axis`` (0 or -1), and is cut to the
+        block. A block has no masks if its own samples are complete. ``function`` may run in
+        another process, so it is defined at module level and changes none of its arguments.
+        """
+        if self.block is not None:
+            return function(self.block, *rows, *shared)
+        plan = Pass(function, shared, axis, self.scale, self.complete)
+        over = plan.over_dask if is_dask_array(self.raw) else plan.over
+        return over(self.raw, self.raw_weights, rows)
+
+
+def _sum_of_squares(block: Block) -> Scan:
+    runs = block.slices() if block.weighted else [slice(None)]
+    with np.errstate(over="ignore", invalid="ignore"):
+        squares = sum(float(np.vdot(block.values[run], block.cells(run))) for run in runs)
+    return Scan(totals=(squares, int(block.masks is not None)))
+
+
+def _squares_in_levels(block: Block, samples: Array, places: Array) -> Scan:
+    squares = 0.0
+    for run in block.slices():
+        chosen = np.logical_or.outer(samples[run], places)
+        squares += float(np.vdot(block.values[run][chosen], block.cells(run)[chosen]))
+    return Scan(totals=(squares,))
+
+
+def _largest_cell(block: Block) -> Scan:
+    return Scan(per_sample=(np.maximum(block.matrix.max(axis=1), -block.matrix.min(axis=1)),))
+
+
+def _count_cells(block: Block) -> Scan:
+    shape = block.values.shape
+    if block.masks is None:
+        return Scan((np.full(shape[0], math.prod(shape[1:])),), (np.full(shape[1:], shape[0]),))
+    seen = (block.masks > 0 if block.weighted else block.masks).reshape(len(block.masks), -1)
+    per_sample = seen.sum(axis=1).astype(np.int64)[block.sample_masks]
+    per_cell = np.bincount(block.sample_masks).astype(np.float64) @ seen
+    return Scan((per_sample,), (per_cell.astype(np.int64).reshape(shape[1:]),))

@@ -1,0 +1,106 @@
+"""Where blocks come from: memory, an array read run by run, or a Dask array."""
+
+from __future__ import annotations
+
+import math
+import mmap
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skmultiway._data._block import Block
+from skmultiway._utils import Array, import_extra
+
+STREAM_CELLS = 2**19  # a run of samples this large stays in cache between its two GEMMs
+_FAN_IN = 8
+
+
+class Scan(NamedTuple):
+    """What a pass yields, for one block or for all."""
+
+    per_sample: tuple[Any, ...] = ()  # joined along the samples
+    totals: tuple[Any, ...] = ()  # added up
+
+
+@dataclass(frozen=True)
+class Pass:
+    """One pass: ``function(block, *rows, *shared)`` on each block."""
+
+    function: Callable[..., Scan]
+    shared: tuple[Any, ...]
+    axis: int  # the axis of the samples, in `rows` and in the per-sample results
+    scale: float
+    complete: bool
+
+    def cut(self, rows: Sequence[Array], start: int, stop: int) -> list[Array]:
+        return [r[start:stop] if self.axis == 0 else r[..., start:stop] for r in rows]
+
+    def over(self, raw: Array, weights: Array | None, rows: Sequence[Array]) -> Scan:
+        """Run over an array in memory or on disk, preparing one short run at a time."""
+        step = max(1, STREAM_CELLS // math.prod(raw.shape[1:]))
+
+        def visit(start: int) -> Scan:
+            run = slice(start, start + step)
+            run_weights = None if weights is None else weights[run]
+            block = Block.prepare(raw[run], run_weights, self.scale, self.complete)
+            return self.function(block, *self.cut(rows, start, start + step), *self.shared)
+
+        return self.join(map(visit, range(0, len(raw), step)))
+
+    def join(self, scans: Iterable[Scan]) -> Scan:
+        parts = []
+
+        def totals() -> Iterable[tuple[Any, ...]]:
+            for per_sample, block_totals in scans:
+                parts.append(per_sample)
+                yield block_totals
+
+        summed = reduce(lambda x, y: tuple(a + b for a, b in zip(x, y, strict=True)), totals())
+        joined = (np.concatenate(part, axis=self.axis) for part in zip(*parts, strict=True))
+        return Scan(tuple(joined), summed)
+
+    def over_dask(self, array: Any, weights: Array | None, rows: Sequence[Array]) -> Scan:
+        """Run one task per chunk on the active scheduler, and add the results up in a tree.
+
+        No task keeps state, so the scheduler can redo those of a worker that it loses.
+        """
+        dask = import_extra("dask", "A Dask array")
+        plan = dask.delayed(self, traverse=False)
+        stops = np.cumsum(array.chunks[0]).tolist()
+        tasks = []
+        for chunk, start, stop in zip(array.to_delayed().ravel(), [0, *stops], stops, strict=False):
+            if stop > start:
+                chunk_weights = None if weights is None else _compact(weights[start:stop])
+                chunk_rows = self.cut(rows, start, stop)
+                tasks.append(dask.delayed(_visit_chunk)(plan, chunk, chunk_weights, chunk_rows))
+        while len(tasks) > 1:
+            groups = [tasks[i : i + _FAN_IN] for i in range(0, len(tasks), _FAN_IN)]
+            tasks = [dask.delayed(Pass.join)(plan, group) for group in groups]
+        return Scan(*tasks[0].compute())
+
+
+def _visit_chunk(plan: Pass, chunk: Array, weights: Array | None, rows: Sequence[Array]) -> Scan:
+    return plan.over(
+        chunk, None if weights is None else np.broadcast_to(weights, chunk.shape), rows
+    )
+
+
+def _compact(array: Array) -> Array:
+    """Undo broadcasting, which a pickle would spell out."""
+    return array[tuple(slice(0, 1) if step == 0 else slice(None) for step in array.strides)]
+
+
+def is_dask_array(X: Any) -> bool:
+    module = sys.modules.get("dask.array")
+    return module is not None and isinstance(X, module.Array)
+
+
+def is_on_disk(array: Any) -> bool:
+    """Tell whether the array is a view of a memory-mapped file."""
+    while array is not None and not isinstance(array, mmap.mmap):
+        array = getattr(array, "base", None)
+    return array is not None

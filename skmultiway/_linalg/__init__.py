@@ -1,0 +1,1 @@
+"""Products, small solves, sketches and Schur elimination, on plain arrays."""

@@ -1,1 +1,0 @@
-"""Iterations and direct methods: arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""PARAFAC and the direct trilinear decomposition."""

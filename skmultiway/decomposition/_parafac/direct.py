@@ -1,0 +1,158 @@
+"""The direct trilinear decomposition (Leurgans, Ross and Abel, 1993) of any observed array."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from skmultiway._data import Block, Observed
+from skmultiway._data._compression import compress
+from skmultiway._data._variants import filled, of_block
+from skmultiway._linalg.sketches import probe
+from skmultiway._utils import Array
+from skmultiway.decomposition._parafac.als import alternate
+from skmultiway.decomposition._parafac.conditions import Conditions
+from skmultiway.decomposition._parafac.equations import Equations
+from skmultiway.decomposition._parafac.pencils import Pencil, split_merged
+from skmultiway.decomposition._parafac.problem import Problem, Run
+
+_FILL_TOLERANCE = 1e-3
+_FILL_SWEEPS = 15
+_BATCH_NUMBERS = 2**21
+
+
+@dataclass(frozen=True)
+class DirectMethod:
+    """Which eigenproblem to solve, and which two modes span the slabs."""
+
+    method: str
+    pair: tuple[int, int]
+    symmetric: bool = False
+    hasty: bool = False  # fill missing cells from rough fits of 1, 2, 4, ... components
+    refill: bool = False  # fill missing cells once more, from the fit with all the components
+
+    def conditions(self, n_modes: int) -> Conditions:
+        return replace(Conditions.none(n_modes), tied=self.pair if self.symmetric else None)
+
+
+@dataclass
+class DirectFit:
+    factors: list[Array]  # (R, levels) each, after one cycle of alternating least squares
+    rank: int  # how many components the eigenproblem could supply
+    eigenvalues: Array  # (n_candidates, rank), complex
+    losses: Array  # (n_candidates, 3): after step 10, after step 10', after the cycle
+    best: int
+
+    @property
+    def real(self) -> Array:
+        """Which candidates have real eigenvalues."""
+        return np.count_nonzero(self.eigenvalues.imag, axis=1) == 0
+
+
+def choose_pair(shape: tuple[int, ...], slab_mode: int | None = None) -> tuple[int, int]:
+    """Return the two longest modes other than ``slab_mode``; of equal ones, the later."""
+    modes = sorted((m for m in range(len(shape)) if m != slab_mode), key=lambda m: (shape[m], m))
+    return min(modes[-2:]), max(modes[-2:])
+
+
+def why_not_direct(shape: tuple[int, ...], n_components: int, pair: tuple[int, int]) -> str | None:
+    """Say which condition of the method the shape breaks, if any."""
+    short = min(pair, key=lambda mode: shape[mode])
+    if n_components <= shape[short]:
+        return None
+    return (
+        f"The direct decomposition needs two modes with at least n_components={n_components} "
+        f"levels each, since their loadings must be linearly independent. It would use modes "
+        f"{pair[0]} and {pair[1]} of shape {shape}, but mode {short} has only {shape[short]}."
+    )
+
+
+def direct_fit(data: Observed, n_components: int, how: DirectMethod, detail: bool) -> DirectFit:
+    """Decompose an array in memory. Without ``detail``, only the last column of losses is set.
+
+    Missing cells are filled from the fit with one component fewer, and only for the eigenproblem.
+    """
+    assert data.block is not None
+    problem = Problem(Equations.of(data), how.conditions(data.ndim), _FILL_TOLERANCE)
+    fill = None
+    if not data.complete and not (data.block.weighted and data.block.weights().all()):
+        ranks = [
+            r for r in range(1, n_components + how.refill) if not how.hasty or r.bit_count() == 1
+        ]
+        for rank in ranks:
+            fit = _decompose(problem, filled(data, fill), rank, how, detail=False)
+            run = Run(problem.join(fit.factors), [fit.losses[fit.best, 2]])
+            alternate(problem, [run], _FILL_SWEEPS // (5 if how.hasty else 1))
+            fill = problem.split(run.point)
+    return _decompose(problem, filled(data, fill), n_components, how, detail)
+
+
+def _decompose(
+    problem: Problem, array: Array, n_components: int, how: DirectMethod, detail: bool
+) -> DirectFit:
+    bases: list[Array | None] = [None] * array.ndim
+    size = n_components + 4
+    if how.method == "auto" and not how.symmetric and array.size > max(2**13, 4 * size**array.ndim):
+        compressed = compress(of_block(Block(array)), size)
+        assert compressed is not None
+        array, bases = compressed.core.values, compressed.bases
+    order = [*how.pair, *(mode for mode in range(array.ndim) if mode not in how.pair)]
+    merged = [array.shape[mode] for mode in order[2:]]
+    slabs = array.transpose(order).reshape(*(array.shape[mode] for mode in how.pair), -1)
+    pencil, matrices = _eigenproblems(np.ascontiguousarray(slabs), n_components, how)
+
+    def as_point(first: Array, second: Array, third: Array) -> Array:
+        parts = [first, second, *split_merged(third, merged)] if merged else [first * third, second]
+        factors = [parts[order.index(mode)] for mode in range(len(order))]
+        factors = [f if b is None else f @ b for f, b in zip(factors, bases, strict=True)]
+        return problem.join(problem.conditions.feasible(_padded(factors, n_components)))
+
+    step = max(1, _BATCH_NUMBERS // (n_components * math.prod(problem.shape) // max(problem.shape)))
+    step = min(step, 1 + _BATCH_NUMBERS // (n_components * sum(problem.shape)))
+    losses = np.full((len(matrices), 3), np.nan)
+    eigenvalues = np.empty((len(matrices), matrices.shape[1]), dtype=complex)
+    best: tuple[tuple[bool, float, int], Array] | None = None
+    for start in range(0, len(matrices), step):
+        batch = slice(start, start + step)
+        eigenvalues[batch], factors, by_diagonal = pencil.decompose(matrices[batch], how.symmetric)
+        points = as_point(*factors)
+        swept, losses[batch, 2] = problem.sweep(points, points)
+        if detail or how.symmetric:
+            losses[batch, 0] = problem.losses(as_point(factors[0], factors[1], by_diagonal))
+            losses[batch, 1] = problem.losses(points)
+            worse = losses[batch, 2] > losses[batch, 1]  # a tied step can overshoot
+            swept[worse] = points[worse]
+            losses[batch, 2] = losses[batch, 1:].min(axis=1)
+        for i, point in enumerate(swept, start):
+            failed = how.method == "slabs" and bool(eigenvalues[i].imag.any())
+            key = (failed, losses[i, 2], i)
+            if best is None or key < (best[0][0], best[0][1] - problem.resolution(key[1]), 0):
+                best = key, point
+    assert best is not None
+    return DirectFit(problem.split(best[1]), matrices.shape[1], eigenvalues, losses, best[0][2])
+
+
+def _eigenproblems(slabs: Array, n_components: int, how: DirectMethod) -> tuple[Pencil, Array]:
+    rank = min(n_components, *slabs.shape[:2])
+    pencil = None
+    if how.method in ("slabs", "power") or slabs.shape[2] == 1:
+        pencil = Pencil.of_sum(slabs, rank, how.symmetric)
+    pencil = pencil or Pencil.of_unfoldings(slabs, rank, how.symmetric)
+    if slabs.shape[2] == 1:  # any basis would do: keep the singular vectors
+        return pencil, np.eye(len(pencil.rows))[None]
+    return pencil.candidates(how.method)
+
+
+def _padded(factors: list[Array], n_components: int) -> list[Array]:
+    """Add components of size 0, in general position, up to ``n_components``."""
+    n_starts, rank, _ = factors[0].shape
+    if rank == n_components:
+        return factors
+    extra = [probe(n_components, factor.shape[2])[rank:] for factor in factors]
+    extra[0] = np.zeros_like(extra[0])
+    return [
+        np.concatenate([factor, np.tile(rows, (n_starts, 1, 1))], axis=1)
+        for factor, rows in zip(factors, extra, strict=True)
+    ]

@@ -1,0 +1,268 @@
+"""The PARAFAC estimator."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from skmultiway._data import Multiway, Observed
+from skmultiway._linalg.products import unit_columns
+from skmultiway._utils import (
+    Array,
+    check_choice,
+    check_flag,
+    check_integer,
+    check_n_init,
+    check_number,
+    limit_blas_threads,
+    make_generator,
+    public,
+    warn,
+)
+from skmultiway.decomposition._base import fit_statistics
+from skmultiway.decomposition._parafac.arguments import check_constraints
+from skmultiway.decomposition._parafac.conditions import Conditions
+from skmultiway.decomposition._parafac.constraints import Fixed
+from skmultiway.decomposition._parafac.direct import why_not_direct
+from skmultiway.decomposition._parafac.dtld import DTLDInitializer
+from skmultiway.decomposition._parafac.equations import Equations
+from skmultiway.decomposition._parafac.fit import Settings, fit_parafac
+from skmultiway.decomposition._parafac.model import SMALL_ARRAY, BaseMultilinear
+from skmultiway.decomposition._parafac.schedule import why_not_lm
+from skmultiway.decomposition._parafac.soundness import warn_if_unsound
+from skmultiway.exceptions import MultiwayWarning
+
+AUTO_STARTS = 16
+
+
+@public("skmultiway.decomposition")
+class PARAFAC(BaseMultilinear):
+    """PARAFAC (CANDECOMP, CP): an array as a sum of rank-one components, by least squares.
+
+    Parameters
+    ----------
+    n_components : int, default=2
+        The number of components.
+    constraints : None, "nonnegative" or dict, default=None
+        ``"nonnegative"`` applies to all modes. A dict maps a mode (its number, or its name for a
+        ``DataArray``) to ``"nonnegative"``, ``"unimodal"`` (non-negative with one peak),
+        ``"orthogonal"``, :class:`FixedColumns`, :class:`LinearBasis` or :class:`TiedTo`.
+    init : {"dtld", "svd", "random"}, DTLDInitializer or list of ndarray, default="dtld"
+        The first start; the others are random. ``"dtld"`` is the direct decomposition, with as
+        many of the components as it can supply. A :class:`DTLDInitializer` is run with this
+        estimator's ``n_components``. A list holds one ``(levels, n_components)`` factor per mode.
+    n_init : int or "auto", default="auto"
+        The number of starts. They race on a compressed array, and only the promising ones run to
+        the end. ``"auto"`` is 1 if ``init`` is a list, and 16 otherwise.
+    solver : {"auto", "als", "lm"}, default="auto"
+        Accelerated alternating least squares, Levenberg-Marquardt (for no constraint but
+        non-negativity), or the first followed by the second where it is slow.
+    max_iter : int, default=2000
+        The most iterations of one start. With 0, the start is kept as the model.
+    tol : float, default=1e-10
+        A start has converged when two iterations in a row each gain less than this share of the
+        loss.
+    sample_shape : tuple of int, optional
+        The shape of one sample, if ``X`` holds flattened samples.
+    random_state : int, Generator, RandomState or None, default=0
+        The seed of the random starts.
+    n_jobs : int, optional
+        The number of joblib workers, each of which takes a group of starts. It never changes the
+        answer.
+    verbose : bool, default=False
+        Whether to show a progress bar over the starts.
+
+    Attributes
+    ----------
+    factors_ : list of ndarray of shape (levels, n_components)
+        One factor per mode. Mode 0 carries the scale; other columns have unit length and their
+        largest element positive. (If mode 0 may not change sign, the first mode that may carries
+        the sign.) Components are sorted by size. A level with too few observed cells is NaN.
+    components_ : ndarray of shape (n_components, J * K * ...)
+        The unit patterns that a sample is a mixture of.
+    sse_ : float
+        The weighted residual sum of squares over the observed cells.
+    explained_variance_ : float
+        ``1 - sse_ / sum(X**2)``.
+    explained_variance_ratio_ : ndarray of shape (n_components,)
+        Each component's own sum of squares as a share of that of ``X``. Components overlap, so
+        the shares need not add up to ``explained_variance_``.
+    n_iter_ : int
+        The number of iterations of the best start.
+    converged_ : bool
+        False if the fit stopped at ``max_iter``, or because components grew without end.
+    loss_curve_ : ndarray of shape (n_iter_,)
+        The best start's loss after each iteration; it never rises.
+    start_losses_ : ndarray of shape (n_init,)
+        Each start's last loss. Starts that met share theirs; one that was dropped from the race
+        keeps the loss that it had then.
+    fixed_components_ : ndarray of shape (n_known,)
+        The component that each column of a :class:`FixedColumns` constraint became.
+    shape_ : tuple of int
+        The shape of the training array.
+    mode_names_, labels_ : tuple or None
+        The name of each mode and the labels of its levels, if ``X`` was a ``DataArray``.
+
+    Examples
+    --------
+    >>> from skmultiway import PARAFAC
+    >>> from skmultiway.datasets import make_fluorescence
+    >>> from skmultiway.metrics import factor_match_score
+    >>> X, truth = make_fluorescence(n_components=3)
+    >>> model = PARAFAC(3, constraints="nonnegative").fit(X)
+    >>> factor_match_score(model, truth) > 0.99
+    True
+    """
+
+    fixed_components_: Array
+    # Per mode: "free", "nonnegative", "unimodal", "orthogonal", "basis", "fixed" or "tied".
+    _mode_constraints: tuple[str, ...]
+    _nonnegative_modes: tuple[int, ...]
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        constraints: Any = None,
+        init: Any = "dtld",
+        n_init: int | str = "auto",
+        solver: str = "auto",
+        max_iter: int = 2000,
+        tol: float = 1e-10,
+        sample_shape: tuple[int, ...] | None = None,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.n_components = n_components
+        self.constraints = constraints
+        self.init = init
+        self.n_init = n_init
+        self.solver = solver
+        self.max_iter = max_iter
+        self.tol = tol
+        self.sample_shape = sample_shape
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None, cell_weight: Any = None) -> PARAFAC:
+        """Fit the model to ``X``.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, J, K, ...) or Cells
+            The array; NaN or a mask marks a missing cell. A memmap, or a Dask array chunked along
+            the samples, is read block by block.
+        y : None
+            Ignored.
+        cell_weight : array-like, optional
+            Non-negative weights that broadcast to ``X``. The loss is the sum of weight times
+            squared residual, so a cell's weight is ideally one over its variance.
+
+        Returns
+        -------
+        self
+        """
+        data = self._read(X)
+        n_components = self._check_n_components(data.shape)
+        names = data.labels.mode_names
+        conditions = check_constraints(self.constraints, data.shape, n_components, names)
+        max_iter = check_integer(self.max_iter, "max_iter", minimum=0)
+        n_starts, rng = self._check_n_init(), make_generator(self.random_state)
+        with limit_blas_threads(data.values.size <= SMALL_ARRAY):
+            observed = _streamable(data, self._observe(data, cell_weight), conditions)
+            settings = Settings(
+                n_components,
+                conditions,
+                self._check_init(data, observed, conditions),
+                n_starts,
+                self._check_solver(observed, conditions),
+                max_iter,
+                check_number(self.tol, "tol"),
+                self.n_jobs,
+                check_flag(self.verbose, "verbose"),
+            )
+            fit = fit_parafac(observed, settings, rng)
+            factors, order, fitted = self._describe(data, observed, fit.factors, conditions)
+            warn_if_unsound(factors, observed, conditions, fit.diverged, data.is_subset)
+        if max_iter and not (fit.converged or fit.diverged):
+            self._warn_not_converged(max_iter)
+        n_known = max((len(c.rows) for c in conditions.per_mode if isinstance(c, Fixed)), default=0)
+        self._store(
+            data,
+            **fitted,
+            **fit_statistics(observed, fit.losses, fit.start_losses, fit.n_iter, fit.converged),
+            fixed_components_=np.argsort(order)[:n_known],
+            _mode_constraints=conditions.names,
+            _nonnegative_modes=_nonnegative_modes(conditions),
+            _cell_weighted=cell_weight is not None,
+        )
+        return self
+
+    def _is_nonnegative(self, mode: int) -> bool:
+        return mode in self._nonnegative_modes
+
+    def _count_parameters(self, shape: tuple[int, ...]) -> int:
+        names = getattr(self, "mode_names_", None)
+        conditions = check_constraints(self.constraints, shape, self.n_components, names)
+        return super()._count_parameters(shape) - conditions.n_equalities(shape, self.n_components)
+
+    def _check_n_init(self) -> int:
+        one_will_do = not isinstance(self.init, str | DTLDInitializer) or self.max_iter == 0
+        return check_n_init(self.n_init) or (1 if one_will_do else AUTO_STARTS)
+
+    def _check_solver(self, observed: Observed, conditions: Conditions) -> str:
+        solver = check_choice(self.solver, "solver", ("auto", "als", "lm"))
+        if solver == "lm":
+            reason = why_not_lm(Equations.of(observed), conditions, self.n_components)
+            if reason:
+                raise ValueError(f"solver='lm' does not apply here: {reason}. Use solver='auto'.")
+        return solver
+
+    def _check_init(
+        self, data: Multiway, observed: Observed, conditions: Conditions
+    ) -> str | list[Array]:
+        """Return the name of a start, or its ``(R, levels)`` factors in the blocks' units."""
+        init, n_components = self.init, self.n_components
+        if isinstance(init, str):
+            return check_choice(init, "init", ("dtld", "svd", "random"))
+        if isinstance(init, DTLDInitializer):
+            how = init._check_method(data)
+            if reason := why_not_direct(data.shape, n_components, how.pair):
+                warn(f"{reason} PARAFAC goes on from other starts.", MultiwayWarning)
+                return "dtld"
+            return init._decompose(data, observed, n_components, how).factors
+        expected = [(length, n_components) for length in data.shape]
+        found = [np.shape(factor) for factor in init] if isinstance(init, list | tuple) else init
+        if not isinstance(found, list) or found != expected:
+            raise ValueError(
+                "init must be 'dtld', 'svd', 'random', a DTLDInitializer, or a list of factors of "
+                f"shapes {expected}, such as another model's factors_; got {found!r}."
+            )
+        factors = [np.asarray(factor, dtype=np.float64) for factor in init]
+        if any(np.isinf(factor).any() for factor in factors):
+            raise ValueError("init contains infinity. Pass finite factors; NaN counts as 0.")
+        units, lengths = zip(*(unit_columns(factor) for factor in factors), strict=True)
+        rows = [np.where(np.isnan(unit.T), 0.0, unit.T) for unit in units]
+        rows[0] = rows[0] * (np.prod(lengths, axis=0) / observed.scale)[:, None]
+        if self.max_iter == 0 and not conditions.hold_for(rows):
+            raise ValueError(
+                "With max_iter=0, init is kept as the model, but it does not obey the constraints. "
+                "Drop the constraints, or raise max_iter."
+            )
+        return rows
+
+
+def _nonnegative_modes(conditions: Conditions) -> tuple[int, ...]:
+    return tuple(mode for mode, c in enumerate(conditions.per_mode) if c.nonnegative)
+
+
+def _streamable(data: Multiway, observed: Observed, conditions: Conditions) -> Observed:
+    """Bring the array into memory if a constraint couples its samples; refuse to for Dask."""
+    if observed.block is not None or (conditions.by_level(0) and conditions.tied is None):
+        return observed
+    return data.in_memory(
+        observed, "A TiedTo constraint, or one on mode 0 other than 'nonnegative',"
+    )

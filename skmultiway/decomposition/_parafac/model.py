@@ -1,0 +1,100 @@
+"""What PARAFAC and the direct decomposition share: a sum of rank-one components."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from skmultiway._data import Multiway, Observed, as_result
+from skmultiway._linalg.products import khatri_rao, parafac_array, unit_columns
+from skmultiway._utils import Array, check_integer, format_bytes
+from skmultiway.decomposition._base import BaseDecomposition
+from skmultiway.decomposition._parafac.conditions import Conditions
+from skmultiway.decomposition._parafac.convention import conventional
+from skmultiway.decomposition._parafac.equations import observed_squares
+
+SMALL_ARRAY = 2**18  # cells; up to here, BLAS is faster on one thread
+_MOST_NUMBERS = 2**28  # in the Gram matrices or the products of the factors
+
+
+class BaseMultilinear(BaseDecomposition):
+    """A model with one ``(levels, n_components)`` factor per mode."""
+
+    n_components: int
+
+    def _patterns(self, mode: int) -> Array:
+        others = self.factors_[:mode] + self.factors_[mode + 1 :]
+        return khatri_rao([unit_columns(factor.astype(np.float64))[0].T for factor in others])
+
+    def _fitted_array(self) -> Array:
+        return parafac_array([factor.astype(np.float64) for factor in self.factors_])
+
+    def _unfitted_levels(self, mode: int) -> Array:
+        return np.isnan(self.factors_[mode][:, 0])
+
+    def _count_parameters(self, shape: tuple[int, ...]) -> int:
+        rank = self.n_components
+        lengths = [length for length in shape if length > 1]
+        if len(lengths) == 2:  # a bilinear model can be rotated freely
+            return rank * (sum(lengths) - rank)
+        return rank * (sum(shape) - len(shape) + 1)
+
+    @property
+    def _n_features_out(self) -> int:
+        return int(self.factors_[0].shape[1])
+
+    @property
+    def _dtype(self) -> np.dtype[Any]:
+        return self.factors_[0].dtype
+
+    def _check_n_components(self, shape: tuple[int, ...]) -> int:
+        n_components = check_integer(self.n_components, "n_components")
+        most = math.prod(shape) // max(shape)
+        if n_components > most:
+            raise ValueError(
+                f"n_components={n_components} is too many for X of shape {shape} (n_samples="
+                f"{shape[0]}, n_features={math.prod(shape[1:])}): {most} would fit any array of "
+                "that shape exactly. Use fewer components."
+            )
+        numbers = n_components * (n_components * max(shape[1:]) + most + 4 * shape[0])
+        if numbers > _MOST_NUMBERS + math.prod(shape):
+            raise ValueError(
+                f"n_components={n_components} could take {format_bytes(8 * numbers)} of working "
+                f"memory for X of shape {shape}. Use fewer components."
+            )
+        return n_components
+
+    def _describe(
+        self, data: Multiway, observed: Observed, rows: list[Array], conditions: Conditions
+    ) -> tuple[list[Array], Array, dict[str, Any]]:
+        """Return a solver's factors in conventional form, their order, and their attributes."""
+        factors = [row.T for row in rows]
+        if not observed.complete:
+            needed = [len(rows[0]) if conditions.by_level(m) else 1 for m in range(data.ndim)]
+            unfitted = [n < k for n, k in zip(observed.level_counts, needed, strict=True)]
+            if any(levels.all() for levels in unfitted):
+                mode = [bool(levels.all()) for levels in unfitted].index(True)
+                raise ValueError(
+                    f"No level of {data.labels.name_mode(mode)} has as many observed cells as the "
+                    f"{len(rows[0])} components. Use fewer components."
+                )
+            self._warn_unfitted(data, unfitted)
+            factors = [
+                np.where(levels[:, None], np.nan, factor)
+                for levels, factor in zip(unfitted, factors, strict=True)
+            ]
+        factors, order = conventional(factors, conditions)
+        if observed.complete:
+            squares = np.einsum("ir,ir->r", factors[0], factors[0])
+        else:
+            squares = observed_squares(observed, [np.nan_to_num(f.T) for f in factors], True)
+        with np.errstate(over="ignore"):
+            scaled = [factors[0] * observed.scale, *factors[1:]]
+        return (
+            factors,
+            order,
+            {
+                "factors_": [as_result(factor, data) for factor in scaled],
+                "explained_variance_ratio_": as_result(squares / observed.sum_of_squares, data),
+            },
+        )

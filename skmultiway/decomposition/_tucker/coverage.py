@@ -1,0 +1,42 @@
+"""Which parts of a Tucker model the observed cells determine."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from skmultiway._data import Observed
+from skmultiway._linalg.mode_products import reduced_modes
+from skmultiway._linalg.products import unfold
+from skmultiway._utils import Array
+from skmultiway.decomposition._tucker.iteration import Sizes
+from skmultiway.decomposition._tucker.projection import count_fibres
+
+
+@dataclass(frozen=True)
+class Coverage:
+    unfitted: list[Array]  # for each mode, the levels with fewer cells than unknowns
+    unfitted_core: Array  # the same for the core; of length 1 in the reduced modes
+    gapless: bool  # whether cells are missing only where a whole regression is
+
+    @classmethod
+    def complete(cls, shape: tuple[int, ...]) -> Coverage:
+        return cls(
+            [np.zeros(n, dtype=bool) for n in shape], np.zeros((1,) * len(shape), bool), True
+        )
+
+    @classmethod
+    def of(cls, data: Observed, sizes: Sizes) -> Coverage:
+        if data.complete:
+            return cls.complete(data.shape)
+        counts, reduced = data.level_counts, reduced_modes(sizes)
+        fibres = count_fibres(data, reduced)
+        unfitted_core = fibres < math.prod(size for size in sizes if size)
+        unfitted = [
+            counts[mode] < size if size else np.asarray(unfold(unfitted_core, mode).all(axis=1))
+            for mode, size in enumerate(sizes)
+        ]
+        full = math.prod(np.count_nonzero(counts[mode]) for mode in reduced)
+        return cls(unfitted, unfitted_core, bool(((fibres == 0) | (fibres == full)).all()))

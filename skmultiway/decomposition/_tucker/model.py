@@ -1,0 +1,230 @@
+"""The fit and the scores of all Tucker models. A subclass only says which modes it reduces."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from skmultiway._data import Multiway, Observed, as_result
+from skmultiway._linalg.mode_products import expand, reduced_modes, term_squares, without
+from skmultiway._linalg.products import unfold, unit_columns
+from skmultiway._utils import (
+    Array,
+    check_choice,
+    check_flag,
+    check_integer,
+    check_n_init,
+    check_number,
+    make_generator,
+)
+from skmultiway.decomposition._base import BaseDecomposition, fit_statistics
+from skmultiway.decomposition._tucker.coverage import Coverage
+from skmultiway.decomposition._tucker.fit import fit_tucker
+from skmultiway.decomposition._tucker.iteration import Sizes
+from skmultiway.decomposition._tucker.projection import Projector
+from skmultiway.decomposition._tucker.sizes import (
+    check_equations_fit,
+    check_sizes,
+    core_shape,
+    read_sizes,
+)
+from skmultiway.decomposition._tucker.soundness import is_surplus, warn_if_unsound
+from skmultiway.decomposition._tucker.starts import Problem
+
+
+class BaseTucker(BaseDecomposition):
+    """A core, times one factor in each reduced mode."""
+
+    n_components: Any
+    constraints: str | None
+    init: Any
+    n_init: int | str
+    max_iter: int
+    tol: float
+    random_state: Any
+    n_jobs: int | None
+    verbose: bool
+
+    core_: Array
+    _orthonormal: bool
+
+    @abstractmethod
+    def _reduced_modes(self, n_modes: int, names: Sequence[str] | None) -> list[int]:
+        """Return the modes that get a factor."""
+
+    def _sizes(self, n_modes: int, names: Sequence[str] | None) -> list[int | None]:
+        return read_sizes(self.n_components, self._reduced_modes(n_modes, names), n_modes)
+
+    def fit(self, X: Any, y: Any = None) -> Any:
+        """Fit the model to the observed cells by least squares.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, J, K, ...) or Cells
+            NaN or a mask marks a missing cell. A memory map, or a Dask array chunked along the
+            samples, is read run by run.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+        """
+        data = self._read(X)
+        problem = self._pose(data)
+        run, losses = fit_tucker(
+            problem,
+            self._check_init(data.shape, problem.sizes),
+            check_n_init(self.n_init),
+            make_generator(self.random_state),
+            self.n_jobs,
+            check_flag(self.verbose, "verbose"),
+        )
+        (core, factors, _), observed = run.model, problem.data.data
+        fitted = fit_statistics(observed, run.losses, losses, len(run.losses), run.converged)
+        with np.errstate(over="ignore"):
+            fitted["core_"] = as_result(core * observed.scale, data)
+        fitted["factors_"] = [f if f is None else as_result(f, data) for f in factors]
+        fitted["explained_variance_ratio_"] = as_result(
+            score_shares(core, factors) * fitted["explained_variance_"], data
+        )
+        self._warn_unfitted(data, problem.coverage.unfitted)
+        warn_if_unsound(data, problem, core, factors)
+        if not run.converged:
+            self._warn_not_converged(self.max_iter)
+        self._store(data, _orthonormal=not problem.nonnegative, **fitted)
+        return self
+
+    def _pose(self, data: Multiway) -> Problem:
+        sizes = self._sizes(data.ndim, data.labels.mode_names)
+        check_sizes(sizes, data.shape, data.labels)
+        nonnegative = self._check_constraints()
+        max_iter, tol = check_integer(self.max_iter, "max_iter"), check_number(self.tol, "tol")
+        projector = None if nonnegative else self._in_stored_order(data)
+        if projector is not None:
+            return Problem(projector, sizes, Coverage.complete(data.shape), False, max_iter, tol)
+        observed = self._observe(data)
+        coverage = Coverage.of(observed, sizes)
+        lengths = [int((~levels).sum()) for levels in coverage.unfitted]
+        if not all(lengths):
+            raise ValueError(
+                f"No level of {data.labels.name_mode(lengths.index(0))} has as many observed cells "
+                f"as it has unknowns in a core of shape {core_shape(sizes, data.shape)}. Lower "
+                "n_components."
+            )
+        if coverage.unfitted_core.all():
+            raise ValueError(
+                f"X has {observed.level_counts[0].sum()} observed cells, too few for a core of "
+                f"shape {core_shape(sizes, data.shape)}. Lower n_components."
+            )
+        check_sizes(sizes, lengths, data.labels, "levels with enough observed cells")
+        if nonnegative or not coverage.gapless:
+            check_equations_fit(sizes, data.shape, data.labels)
+        return Problem(Projector.of(observed), sizes, coverage, nonnegative, max_iter, tol)
+
+    def _in_stored_order(self, data: Multiway) -> Projector | None:
+        """Return a complete transposed array as it lies in memory, where passes copy nothing."""
+        values = data.values
+        if not isinstance(values, np.ndarray) or values.flags.c_contiguous:
+            return None
+        order = tuple(np.argsort(np.negative(values.strides), kind="stable").tolist())
+        stored = values.transpose(order)
+        if not stored.flags.c_contiguous:
+            return None
+        observed = self._observe(replace(data, values=stored))
+        return Projector(observed, order) if observed.complete else None
+
+    def _check_constraints(self) -> bool:
+        if self.constraints is None:
+            return False
+        if not isinstance(self.constraints, str) or self.constraints != "nonnegative":
+            raise ValueError(
+                f"constraints of {type(self).__name__} must be None or 'nonnegative', which holds "
+                f"for all the factors and the core; got {self.constraints!r}."
+            )
+        return True
+
+    def _check_init(self, shape: tuple[int, ...], sizes: Sizes) -> str | list[Array | None]:
+        if not isinstance(self.init, list | tuple):
+            return check_choice(self.init, "init, unless a list of factors,", ["hosvd", "random"])
+        factors = [f if f is None else np.array(f, dtype=np.float64) for f in self.init]
+        needed = [size and (length, size) for length, size in zip(shape, sizes, strict=True)]
+        shapes = [f if f is None else f.shape for f in factors]
+        if shapes != needed:
+            raise ValueError(f"init must list factors of the shapes {needed}; got {shapes}.")
+        if any(f is not None and np.isinf(f).any() for f in factors):
+            raise ValueError("init contains infinity. Pass finite factors.")
+        return [f if f is None else np.nan_to_num(unit_columns(f)[0]) for f in factors]
+
+    def _count_parameters(self, shape: tuple[int, ...]) -> int:
+        sizes = self._sizes(len(shape), getattr(self, "mode_names_", None))
+        # A non-singular transformation of a factor's columns can be undone in the core.
+        loadings = sum(size * (n - size) for n, size in zip(shape, sizes, strict=True) if size)
+        return loadings + math.prod(core_shape(sizes, shape))
+
+    @property
+    def _n_features_out(self) -> int:
+        return len(self.core_) if self.factors_[0] is not None else self.core_[0].size
+
+    @property
+    def _dtype(self) -> np.dtype[Any]:
+        return self.core_.dtype
+
+    def _is_nonnegative(self, mode: int) -> bool:
+        return not self._orthonormal
+
+    def _parts(self) -> tuple[Array, list[Array | None]]:
+        """Return the core and the factors in float64."""
+        factors = [f if f is None else f.astype(np.float64, copy=False) for f in self.factors_]
+        return self.core_.astype(np.float64, copy=False), factors
+
+    def _set_parts(self, core: Array, factors: Sequence[Array | None]) -> None:
+        """Replace the core and the factors by others that give the same array."""
+        dtype = self._dtype
+        self.core_ = core.astype(dtype)
+        self.factors_ = [f if f is None else f.astype(dtype) for f in factors]
+        shares = score_shares(core, factors) * self.explained_variance_
+        self.explained_variance_ratio_ = shares.astype(dtype)
+
+    def _fitted_array(self) -> Array:
+        return expand(*self._parts())
+
+    def _unfitted_levels(self, mode: int) -> Array:
+        factor = self.factors_[mode]
+        return np.asarray(np.isnan(unfold(self.core_, mode) if factor is None else factor).all(1))
+
+    def _patterns(self, mode: int) -> Array:
+        core, factors = self._parts()
+        if factors[mode] is None:  # a slab has a core of its own
+            others = [other for other in range(core.ndim) if other != mode]
+            sides = [np.eye(core.shape[m]) if factors[m] is None else factors[m] for m in others]
+            return reduce(np.kron, [np.transpose(np.asarray(side)) for side in sides])
+        patterns = unfold(expand(core, without(factors, mode)), mode)
+        return unit_columns(patterns.T)[0].T * ~is_surplus(core, mode)[:, None]
+
+    def _regress(self, observed: Observed) -> Array:
+        factors = self._parts()[1]
+        whole = not any(self._unfitted_levels(mode).any() for mode in reduced_modes(factors))
+        if factors[0] is None and self._orthonormal and observed.complete and whole:
+            scores = Projector.of(observed).project(factors)
+            return scores.reshape(len(scores), -1) * observed.scale
+        return self._regress_on_patterns(observed)
+
+    def _regress_on_patterns(self, observed: Observed) -> Array:
+        return super()._regress(observed)
+
+
+def score_shares(core: Array, factors: Sequence[Array | None]) -> Array:
+    """Return the sum of squares of each score's term, as a share of that of the whole model."""
+    core = np.nan_to_num(core).astype(np.float64)
+    core /= np.abs(core).max() or 1.0
+    filled = [f if f is None else np.nan_to_num(f).astype(np.float64) for f in factors]
+    grams = [f if f is None else f.T @ f for f in filled]
+    whole = np.vdot(core, expand(core, grams)) or 1.0
+    if factors[0] is None:
+        return (core**2).sum(axis=0).reshape(-1) / whole
+    return term_squares(core, filled, 0) / whole
