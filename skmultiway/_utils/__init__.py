@@ -15,10 +15,16 @@ from skmultiway._utils._arguments import (
 )
 from skmultiway._utils._extras import import_extra
 from skmultiway._utils._memory import MEMORY_LIMIT, check_memory, check_memory_limit
-from skmultiway._utils._messages import format_bytes, format_table, list_briefly, warn
+from skmultiway._utils._messages import (
+    collect_warnings,
+    format_bytes,
+    format_table,
+    list_briefly,
+    report,
+    warn,
+)
 from skmultiway._utils._parallel import run_tasks
 from skmultiway._utils._public import public
-from skmultiway._utils._quiet import collect_warnings
 from skmultiway._utils._threads import limit_blas_threads
 from skmultiway._utils._typing import Array
 
@@ -45,6 +51,7 @@ __all__ = [
     "list_briefly",
     "make_generator",
     "public",
+    "report",
     "run_tasks",
     "warn",
 ]

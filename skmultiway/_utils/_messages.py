@@ -3,7 +3,9 @@
 import os
 import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 
 import sklearn
@@ -12,16 +14,38 @@ _INTERNAL = (
     os.path.dirname(os.path.dirname(__file__)) + os.sep,
     os.path.dirname(sklearn.__file__) + os.sep,
 )
+_COLLECTED: ContextVar[list[Warning] | None] = ContextVar("collected", default=None)
 
 
-def warn(message: str, category: type[Warning]) -> None:
-    """Warn at the user's own line, however deep the call is."""
+def report(troubles: Iterable[Warning]) -> None:
+    """Hand troubles to the caller who collects them, or else warn at the user's own line."""
+    collected = _COLLECTED.get()
+    if collected is not None:
+        collected.extend(troubles)
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_INTERNAL):
         frame = frame.f_back
         level += 1
-    warnings.warn(message, category, stacklevel=level)
+    for trouble in troubles:
+        warnings.warn(trouble, stacklevel=level)
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Report a single trouble."""
+    report([category(message)])
+
+
+@contextmanager
+def collect_warnings() -> Iterator[list[Warning]]:
+    """Receive what this thread reports as a list of values. No warning filter is involved."""
+    collected: list[Warning] = []
+    token = _COLLECTED.set(collected)
+    try:
+        yield collected
+    finally:
+        _COLLECTED.reset(token)
 
 
 def list_briefly(items: Iterable[object], most: int = 8) -> str:

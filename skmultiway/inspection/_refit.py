@@ -121,8 +121,7 @@ def run_refits(
     """Return the parameters that ``refit`` gives for each index, ``(indices, parameters)``."""
     tasks = [(refit, indices[i : i + per_task]) for i in range(0, len(indices), per_task)]
     sizes = [len(task[1]) for task in tasks]
-    with collect_warnings():  # held open here, so that worker threads share one hook
-        results = run_tasks(_refit_each, tasks, n_jobs=n_jobs, verbose=verbose, sizes=sizes)
+    results = run_tasks(_refit_each, tasks, n_jobs=n_jobs, verbose=verbose, sizes=sizes)
     if n_stopped := sum(stopped for _, stopped in results):
         warn(
             f"{n_stopped} of {len(indices)} refits stopped before they converged, at max_iter or "

@@ -9,7 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import check_cv
 
 from skmultiway._data import Cells, as_cells, check_multiway, is_dask_array
-from skmultiway._utils import Array, collect_warnings, is_integer, public, run_tasks
+from skmultiway._utils import Array, is_integer, public, run_tasks
 from skmultiway.decomposition import PARAFAC, DTLDInitializer, Tucker1, Tucker2, Tucker3
 from skmultiway.exceptions import DegeneracyWarning, MissingDataWarning, UniquenessWarning
 from skmultiway.model_selection._case_deletion import CaseDeletion
@@ -118,8 +118,7 @@ def compare_ranks(
     to_split, splits = _make_splits(cv, estimator, X)
     parts = [(X, None), *((to_split, split) for split in splits)]
     tasks = [(estimator, size, *part) for size in candidates for part in parts]
-    with collect_warnings():  # held open here, so that worker threads share one hook
-        done = run_tasks(run_trial, tasks, n_jobs=n_jobs, verbose=verbose)
+    done = run_tasks(run_trial, tasks, n_jobs=n_jobs, verbose=verbose)
     trials = [done[start : start + len(parts)] for start in range(0, len(done), len(parts))]
     whole = [row[0] for row in trials]
 

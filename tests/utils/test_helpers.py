@@ -2,13 +2,15 @@
 
 import subprocess
 import sys
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from skmultiway import PARAFAC
-from skmultiway._utils import limit_blas_threads
+from skmultiway._utils import collect_warnings, limit_blas_threads
 from skmultiway.exceptions import UniquenessWarning
 
 
@@ -37,6 +39,16 @@ def test_warnings_point_at_the_callers_line():
     with pytest.warns(UniquenessWarning) as caught:
         PARAFAC(2).fit_transform(np.ones((2, 3, 4)))
     assert caught[0].filename == __file__
+
+
+def test_collecting_troubles_leaves_the_filters_and_other_threads_alone():
+    filters, fit = list(warnings.filters), PARAFAC(2).fit
+    with collect_warnings() as troubles, ThreadPoolExecutor(1) as pool:
+        fit(np.ones((2, 3, 4)))
+        assert warnings.filters == filters
+        with pytest.warns(UniquenessWarning):
+            pool.submit(fit, np.ones((2, 3, 4))).result()
+    assert [type(trouble) for trouble in troubles] == [UniquenessWarning]
 
 
 def test_overlapping_thread_limits_are_undone():
