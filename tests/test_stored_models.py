@@ -2,14 +2,18 @@
 
 import io
 import pickle
+import warnings
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 import pytest
+import xarray as xr
 from sklearn.base import BaseEstimator, clone
 
 import skmultiway
-from skmultiway._data._estimator import FORMAT_VERSION
+from skmultiway._data._estimator import FORMAT_VERSION, MultiwayEstimator
+from skmultiway.exceptions import MissingDataWarning
 
 FOLDER = Path(__file__).parent / "stored"
 STORED = sorted(FOLDER.glob("format*/*.pkl"))
@@ -37,7 +41,53 @@ def test_stored_model(path):
         result = model.reconstruct() if method == "reconstruct" else getattr(model, method)(X)
         tolerance = (1e-5 if X.dtype == np.float32 else 1e-8) * np.nanmax(np.abs(expected))
         np.testing.assert_allclose(result, expected, atol=tolerance)
-    assert clone(model).get_params().keys() == model.get_params().keys()
+
+
+@pytest.mark.parametrize("path", STORED, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_stored_model_prints_clones_and_refits(path):
+    model = load(path)
+    values, _ = load(path.with_suffix(".values"))
+    X, expected = values["X"], values["transform"]
+    assert repr(model) == repr(clone(model))
+    assert type(model).__name__ in model._repr_html_()
+    if model.mode_names_ is not None:
+        X = xr.DataArray(X, coords=list(zip(model.mode_names_, model.labels_, strict=True)))
+    stored, fresh = load(path), clone(model)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", MissingDataWarning)  # the stored spectra have scatter gaps
+        for estimator in (model, fresh):
+            estimator.fit(X, **({"cell_weight": 2} if path.stem == "parafac_constrained" else {}))
+    assert model.transform(X).shape == expected.shape
+    np.testing.assert_array_equal(model.transform(X), fresh.transform(X))  # the same call twice
+    if hasattr(stored, "sse_"):
+        assert model.explained_variance_ > stored.explained_variance_ - 1e-4
+    else:
+        np.testing.assert_allclose(model.transform(X), expected, atol=1e-10)
+    # Whatever a fit sets today, the stored model has too.
+    assert {name for name in vars(fresh) if name.endswith("_")} <= vars(stored).keys()
+
+
+class Released(MultiwayEstimator):
+    _format1_defaults: ClassVar = {"alpha": 0.0, "alpha_": 0.0}
+
+
+class Derived(Released):
+    _format1_defaults: ClassVar = {"beta": []}
+
+
+@pytest.mark.parametrize(
+    ("state", "added"),
+    [
+        ({}, {"alpha": 0.0, "beta": []}),
+        ({"shape_": (2, 3)}, {"alpha": 0.0, "alpha_": 0.0, "beta": []}),
+        ({"alpha": 0.5}, {"beta": []}),
+    ],
+)
+def test_state_that_format_1_lacks_is_supplied(state, added):
+    estimator = Derived()
+    estimator.__setstate__(state | {"_format_version": 1})
+    assert vars(estimator) == state | added
+    assert estimator.beta is not Derived._format1_defaults["beta"]
 
 
 def test_the_current_format_has_every_estimator():

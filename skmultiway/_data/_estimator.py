@@ -1,7 +1,8 @@
 """What every estimator and preprocessor remembers about its input, and how it is stored."""
 
 import math
-from typing import Any
+from copy import deepcopy
+from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -23,6 +24,9 @@ class MultiwayEstimator(BaseEstimator):
     mode_names_: tuple[str, ...] | None
     labels_: tuple[Array | None, ...] | None
     _flattened: bool
+    # State that a pickle of format 1 lacks, with the values that keep its behaviour. Those of base
+    # classes count too. A name that ends in "_" is given only to a fitted estimator.
+    _format1_defaults: ClassVar[dict[str, Any]] = {}
 
     @property
     def _labels(self) -> Labels:
@@ -111,4 +115,10 @@ class MultiwayEstimator(BaseEstimator):
                 f"This {type(self).__name__} was stored in format {version}, and this skmultiway "
                 f"reads formats up to {FORMAT_VERSION}. Upgrade skmultiway to open it."
             )
+        if version == 1:
+            is_fitted = "shape_" in state
+            for cls in type(self).__mro__:
+                for name, value in vars(cls).get("_format1_defaults", {}).items():
+                    if is_fitted or not name.endswith("_"):
+                        state.setdefault(name, deepcopy(value))
         super().__setstate__(state)

@@ -22,6 +22,9 @@ class _SameShape:
         """Return the new N-way values."""
         raise NotImplementedError
 
+    def _like_source(self, data: Multiway, values: Any) -> Any:
+        return data.like_source(values)
+
     def transform(self: Any, X: Any) -> Any:
         """Return a preprocessed copy of ``X``.
 
@@ -37,7 +40,7 @@ class _SameShape:
             only, since a table cannot hold more modes.
         """
         data = self._read_new(X)
-        result = data.like_source(self._transform(data))
+        result = self._like_source(data, self._transform(data))
         is_matrix = isinstance(result, np.ndarray) and result.ndim == 2
         return _Tables.transform(self, X, result) if is_matrix else result
 

@@ -1,19 +1,23 @@
-"""Rayleigh and Raman scatter as missing cells."""
+"""Rayleigh and Raman scatter as missing, zero or interpolated cells."""
 
 from __future__ import annotations
 
 import re
-from typing import Any, TypeAlias
+from functools import partial
+from typing import Any, ClassVar, Literal, TypeAlias
 
 import numpy as np
 
 from skmultiway._data import Multiway, is_dask_array
-from skmultiway._utils import Array, check_flag, check_mode, check_number, public
+from skmultiway._data._cells import cells_of
+from skmultiway._utils import Array, check_choice, check_flag, check_mode, check_number, public
 from skmultiway.preprocessing._base import BasePreprocessor
+from skmultiway.preprocessing._interpolation import interpolate_bands
 
 Width: TypeAlias = float | tuple[float, float] | None
 
 _NANOMETRES = (100.0, 3000.0)
+_RAYLEIGH = 15.0  # nm: the default reach, which also bounds the zeros if the band is kept
 _SLACK = 1e-4  # nm: a cell on the edge of a band is in it, even after a trip through float32
 _NAME_OF = {
     "emission": re.compile(r"emiss|(?<![a-z])emi?(?![a-z])", re.IGNORECASE),
@@ -23,7 +27,7 @@ _NAME_OF = {
 
 @public("skmultiway.preprocessing")
 class ScatterMasker(BasePreprocessor):
-    """Mark the scattered light in fluorescence spectra as missing.
+    """Mark the scattered light in fluorescence spectra as missing, or interpolate over it.
 
     Scatter runs diagonally through an excitation-emission matrix, so it is not trilinear, and
     would take up components of its own.
@@ -39,8 +43,15 @@ class ScatterMasker(BasePreprocessor):
         The same for the solvent's Raman band, ``raman_shift`` below the excitation in energy.
     raman2 : float, pair of float or None, default=10.0
         The same for the second order, at twice the Raman wavelength.
-    below : bool, default=True
-        Whether to mask all emission below the excitation, where nothing fluoresces.
+    below : bool or "zero", default=True
+        Whether to mask all emission below the excitation, where nothing fluoresces. ``"zero"``
+        sets the cells below the Rayleigh band to 0, missing ones too, so that no component can
+        hide there. With ``rayleigh=None`` the zeros end 15 nm below the excitation.
+    above : bool, default=False
+        Whether to mask all emission above twice the excitation wavelength.
+    fill : {"nan", "interpolate"}, default="nan"
+        Whether masked cells stay missing, or are interpolated along the emission by monotone
+        cubic pieces (PCHIP). Nothing is extrapolated, and other missing cells stay missing.
     raman_shift : float, default=3400.0
         In reciprocal cm. The default is that of water.
     emission, excitation : array-like, optional
@@ -54,7 +65,9 @@ class ScatterMasker(BasePreprocessor):
     Attributes
     ----------
     mask_ : ndarray of bool, of the shape of one sample
-        True for the cells that become NaN. ``Cells`` lose them.
+        True for the cells that become NaN or are interpolated. ``Cells`` lose those that are NaN.
+    zeros_ : ndarray of bool, of the shape of one sample, or None
+        True for the cells that become 0, if ``below="zero"``.
     shape_ : tuple of int
         The shape of the training array.
     mode_names_, labels_ : tuple or None
@@ -70,18 +83,35 @@ class ScatterMasker(BasePreprocessor):
     >>> masker.fit_transform(np.ones((1, 4, 2)))[0].T
     array([[nan, nan,  1., nan],
            [nan, nan, nan,  1.]])
+    >>> masker = ScatterMasker(
+    ...     below="zero", fill="interpolate", emission=[280, 300, 320], excitation=[300]
+    ... )
+    >>> masker.fit_transform([[[0.1], [90.0], [4.0]]]).ravel()
+    array([0., 2., 4.])
     """
 
     mask_: Array
+    zeros_: Array | None
+    _modes: tuple[int, int]  # of emission and excitation; needed for zeros and interpolation only
+    _interpolate_at: Array | None  # the emission wavelengths, if the bands are interpolated
+    _format1_defaults: ClassVar[dict[str, Any]] = {
+        "above": False,
+        "fill": "nan",
+        "zeros_": None,
+        "_modes": (1, 2),
+        "_interpolate_at": None,
+    }
 
     def __init__(
         self,
         *,
-        rayleigh: Width = 15.0,
+        rayleigh: Width = _RAYLEIGH,
         rayleigh2: Width = 15.0,
         raman: Width = 10.0,
         raman2: Width = 10.0,
-        below: bool = True,
+        below: bool | Literal["zero"] = True,
+        above: bool = False,
+        fill: Literal["nan", "interpolate"] = "nan",
         raman_shift: float = 3400.0,
         emission: Any = None,
         excitation: Any = None,
@@ -94,6 +124,8 @@ class ScatterMasker(BasePreprocessor):
         self.raman = raman
         self.raman2 = raman2
         self.below = below
+        self.above = above
+        self.fill = fill
         self.raman_shift = raman_shift
         self.emission = emission
         self.excitation = excitation
@@ -117,18 +149,50 @@ class ScatterMasker(BasePreprocessor):
             This masker.
         """
         data = self._read(X)
-        mask = self._find_bands(*self._wavelengths(data))
-        if mask.all():
+        emission, excitation, modes = self._wavelengths(data)
+        mask, zeros = self._find_bands(emission, excitation)
+        if (mask | zeros).all():
             raise ValueError(
                 "The bands cover every cell. Narrow them, and check that emission and excitation "
                 "are not swapped (emission_mode, excitation_mode)."
             )
-        self._store(data, mask_=np.broadcast_to(mask[0], data.shape[1:]).copy())
+        interpolate = check_choice(self.fill, "fill", ("nan", "interpolate")) == "interpolate"
+        if interpolate and len(np.unique(emission)) < emission.size:
+            raise ValueError(
+                "An emission wavelength occurs twice, so the bands cannot be interpolated. "
+                "Average or drop the repeats, or use fill='nan'."
+            )
+        mask, zeros = (np.broadcast_to(cells[0], data.shape[1:]).copy() for cells in (mask, zeros))
+        self._store(
+            data,
+            mask_=mask,
+            zeros_=zeros if self.below == "zero" else None,
+            _modes=modes,
+            _interpolate_at=emission.flatten() if interpolate else None,
+        )
         return self
 
     def _transform(self, data: Multiway) -> Any:
-        masked = np.where(self.mask_, data.dtype(np.nan), _values(data))
-        return masked.astype(data.dtype, copy=False)
+        remove = partial(
+            _remove_scatter,
+            mask=self.mask_,
+            zeros=self.zeros_,
+            modes=self._modes,
+            emission=self._interpolate_at,
+            is_subset=data.is_subset,
+        )
+        values = _values(data)
+        if not is_dask_array(values):
+            return remove(values)
+        whole_samples = values.rechunk(dict.fromkeys(range(1, data.ndim), -1))
+        return whole_samples.map_blocks(remove, meta=np.empty((0,) * data.ndim, data.dtype))
+
+    def _like_source(self, data: Multiway, values: Any) -> Any:
+        """Let ``Cells`` gain the filled cells as their array would, unless some are held out."""
+        fills = self.zeros_ is not None or self._interpolate_at is not None
+        if fills and data.cells is not None and not data.is_subset:
+            return cells_of(values, data.labels)
+        return data.like_source(values)
 
     def inverse_transform(self, X: Any) -> Any:
         """Return a copy of ``X``, so that a Pipeline can turn scores back into spectra.
@@ -146,7 +210,8 @@ class ScatterMasker(BasePreprocessor):
         data = self._read_new(X)
         return data.like_source(_values(data).copy())
 
-    def _find_bands(self, emission: Array, excitation: Array) -> Array:
+    def _find_bands(self, emission: Array, excitation: Array) -> tuple[Array, Array]:
+        """Return the cells to mask, and those to set to zero."""
         shift = check_number(self.raman_shift, "raman_shift")
         wavenumber = 1e7 / excitation - shift
         raman = 1e7 / np.where(wavenumber > 0, wavenumber, np.nan)
@@ -156,15 +221,19 @@ class ScatterMasker(BasePreprocessor):
             "raman": raman,
             "raman2": 2 * raman,
         }
-        mask = (emission < excitation) & check_flag(self.below, "below")
+        below = _check_below(self.below)
+        reach = _RAYLEIGH if self.rayleigh is None else _check_width(self.rayleigh, "rayleigh")[0]
+        zeros = (emission < excitation - reach - _SLACK) & (below == "zero")
+        mask = (emission < excitation) & (below is True)
+        mask |= (emission > 2 * excitation + _SLACK) & check_flag(self.above, "above")
         for name, centre in centres.items():
             if (width := getattr(self, name)) is not None:
                 down, up = _check_width(width, name)
                 mask |= (emission >= centre - down - _SLACK) & (emission <= centre + up + _SLACK)
-        return mask
+        return mask & ~zeros, zeros
 
-    def _wavelengths(self, data: Multiway) -> tuple[Array, Array]:
-        """Return emission and excitation, each shaped to broadcast along its mode."""
+    def _wavelengths(self, data: Multiway) -> tuple[Array, Array, tuple[int, int]]:
+        """Return emission and excitation, each shaped to broadcast along its mode; their modes."""
         if data.ndim < 3:
             raise ValueError(
                 f"X must be sample x emission x excitation; got shape {data.shape}. For flattened "
@@ -189,11 +258,35 @@ class ScatterMasker(BasePreprocessor):
                 f"({excitation.min():g} to {excitation.max():g} nm), so it may be the excitation. "
                 "Say which is which with emission_mode and excitation_mode."
             )
-        return emission, excitation
+        return emission, excitation, (em, ex)
+
+
+def _remove_scatter(
+    samples: Array,
+    mask: Array,
+    zeros: Array | None,
+    modes: tuple[int, int],
+    emission: Array | None,
+    is_subset: bool,
+) -> Array:
+    result = np.where(mask, samples.dtype.type(np.nan), samples)
+    if zeros is None and emission is None:
+        return result
+    measured = ~np.isnan(samples)
+    if zeros is not None:
+        # A matrix that was not measured at all must not pass for one without fluorescence.
+        np.copyto(result, 0.0, where=zeros & measured.any(axis=modes, keepdims=True))
+    if emission is not None:
+        # A gap that is wider than its band may be a saturated peak, or cells that are held out.
+        interpolate_bands(result, mask, emission, modes[0], bridge=measured & (not is_subset))
+    return result
 
 
 def _values(data: Multiway) -> Any:
-    return data.values if is_dask_array(data.values) else data.to_array("ScatterMasker")
+    if not is_dask_array(data.values):
+        return data.to_array("ScatterMasker")
+    meta = np.empty((0,) * data.ndim, data.dtype)
+    return data.values.astype(data.dtype).map_blocks(np.ma.filled, np.nan, meta=meta)
 
 
 def _find_mode(data: Multiway, role: str, given: Any) -> int | None:
@@ -236,6 +329,15 @@ def _check_wavelengths(data: Multiway, role: str, given: Any, mode: int) -> Arra
             f"(X has shape {data.shape}). Give one wavelength per level, or set {role}_mode."
         )
     return wavelengths.reshape([-1 if axis == mode else 1 for axis in range(data.ndim)])
+
+
+def _check_below(below: Any) -> bool | str:
+    if isinstance(below, str) and below == "zero":
+        return below
+    try:
+        return check_flag(below, "below")
+    except ValueError:
+        raise ValueError(f"below must be True, False or 'zero'; got {below!r}.") from None
 
 
 def _check_width(width: Any, name: str) -> tuple[float, float]:
