@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -53,6 +53,12 @@ class Block:
         masks = weights if len(first) == len(raw) else weights[first]
         with np.errstate(invalid="ignore", over="ignore"):  # infinity is refused by the caller
             return cls(values * weights, masks, mask_of, weighted=True)
+
+    def with_missing_weight(self, weight: float) -> Block:
+        """Return the same block, with the missing cells as zeros of this weight."""
+        if self.masks is None or not weight:
+            return self
+        return replace(self, masks=np.where(self.masks > 0, self.masks, weight), weighted=True)
 
     def __len__(self) -> int:
         return len(self.values)

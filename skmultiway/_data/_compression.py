@@ -131,7 +131,7 @@ def _few_masks(data: Observed) -> tuple[Array | None, Array]:
         masks = data.block.masks
         if masks is not None and len(masks) <= _MOST_MASKS:
             return masks, data.block.sample_masks
-    elif not data.complete and data.raw_weights is None:
+    elif not (data.complete or data.weighted):
         per_cell = data.cell_counts[1]
         if np.isin(per_cell, (0, data.shape[0])).all():
             return (per_cell[None] > 0).astype(np.float64), mask_of

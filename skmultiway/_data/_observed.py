@@ -39,6 +39,7 @@ class Observed:
     scale: float = 1.0
     complete: bool = False  # no missing cell and no weights
     sum_of_squares: float = math.nan  # weighted, over the observed cells
+    missing_weight: float = 0.0  # that the blocks give to zeros in place of the missing cells
 
     @classmethod
     def from_array(cls, raw: Any, weights: Array | None = None) -> Observed:
@@ -77,6 +78,28 @@ class Observed:
         squares, n_masked = data.scan(_sum_of_squares).totals
         return replace(data, complete=n_masked == 0, sum_of_squares=squares)
 
+    def with_missing_weight(self, share: float) -> Observed:
+        """Return the array with its missing cells as zeros, at this share of the mean weight."""
+        if self.complete or not share:
+            return self
+        weight = share * self.mean_weight
+        block = self.block and self.block.with_missing_weight(weight)
+        return replace(self, block=block, missing_weight=weight)
+
+    @cached_property
+    def mean_weight(self) -> float:
+        """The mean weight of the observed cells."""
+        if self.raw_weights is None:
+            return 1.0
+        return float(self.scan(_total_weight).totals[0] / self.level_counts[0].sum())
+
+    @property
+    def weighted(self) -> bool:
+        """Whether cells may have other weights than 0 and 1."""
+        if self.block is not None:
+            return self.block.weighted
+        return self.raw_weights is not None or self.missing_weight > 0
+
     @property
     def ndim(self) -> int:
         return len(self.shape)
@@ -104,7 +127,7 @@ class Observed:
     @cached_property
     def nearly_complete(self) -> bool:
         """Whether at most 2% of the cells are missing, and a third of any level; no weights."""
-        if self.raw_weights is not None or (self.block is not None and self.block.weighted):
+        if self.weighted:
             return False
         counts = self.level_counts
         even = all(3 * n.min() * len(n) >= 2 * self.size for n in counts)
@@ -126,7 +149,7 @@ class Observed:
         """
         if self.block is not None:
             return function(self.block, *rows, *shared)
-        plan = Pass(function, shared, axis, self.scale, self.complete)
+        plan = Pass(function, shared, axis, self.scale, self.complete, self.missing_weight)
         over = plan.over_dask if is_dask_array(self.raw) else plan.over
         return over(self.raw, self.raw_weights, rows)
 
@@ -136,6 +159,13 @@ def _sum_of_squares(block: Block) -> Scan:
     with np.errstate(over="ignore", invalid="ignore"):
         squares = sum(float(np.vdot(block.values[run], block.cells(run))) for run in runs)
     return Scan(totals=(squares, int(block.masks is not None)))
+
+
+def _total_weight(block: Block) -> Scan:
+    assert block.masks is not None
+    return Scan(
+        totals=(block.masks.reshape(len(block.masks), -1).sum(1)[block.sample_masks].sum(),)
+    )
 
 
 def _squares_in_levels(block: Block, samples: Array, places: Array) -> Scan:

@@ -35,6 +35,7 @@ class Pass:
     axis: int  # the axis of the samples, in `rows` and in the per-sample results
     scale: float
     complete: bool
+    missing_weight: float
 
     def cut(self, rows: Sequence[Array], start: int, stop: int) -> list[Array]:
         return [r[start:stop] if self.axis == 0 else r[..., start:stop] for r in rows]
@@ -47,6 +48,7 @@ class Pass:
             run = slice(start, start + step)
             run_weights = None if weights is None else weights[run]
             block = Block.prepare(raw[run], run_weights, self.scale, self.complete)
+            block = block.with_missing_weight(self.missing_weight)
             return self.function(block, *self.cut(rows, start, start + step), *self.shared)
 
         return self.join(map(visit, range(0, len(raw), step)))

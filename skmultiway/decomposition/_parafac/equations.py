@@ -32,6 +32,7 @@ class Equations(ABC):
     complete: bool
     observed: Observed | None = None  # None if the array is only known approximately
     block: Block | None = None  # None if the array is streamed
+    ridge = 0.0  # the loss gains this times each component's sum of squares
 
     @property
     def nearly_complete(self) -> bool:
@@ -51,15 +52,28 @@ class Equations(ABC):
         self.sweep(list(factors), recorder)
         return recorder.equations
 
+    def _with_ridge(self, gram: Array, factors: Sequence[Array], mode: int) -> Array:
+        return add_ridge(gram, self.ridge, [*factors[:mode], *factors[mode + 1 :]])
+
     def _loss(self, gram: Array, rhs: Array, factor: Array) -> Array:
         gains = factor * (rhs + rhs - gram_times(gram, factor))
         return self.sum_of_squares - np.add.reduce(gains, axis=(1, 2))
 
     @staticmethod
-    def of(data: Observed) -> Equations:
-        if data.block is None:
-            return StreamedEquations(data)
-        return BlockEquations(data.block, data.sum_of_squares, observed=data)
+    def of(data: Observed, ridge: float = 0.0) -> Equations:
+        equations: Equations = StreamedEquations(data)
+        if data.block is not None:
+            equations = BlockEquations(data.block, data.sum_of_squares, observed=data)
+        equations.ridge = ridge
+        return equations
+
+
+def add_ridge(gram: Array, ridge: float, others: Sequence[Array]) -> Array:
+    """Add the ridge to the Gram matrix of one mode, given the factors of the others."""
+    if not ridge:
+        return gram
+    extra = ridge * reduce(np.multiply, map(_gram, others)) * np.eye(gram.shape[-1])
+    return gram + (extra if gram.ndim == 3 else extra[:, None])
 
 
 def keep_factor(mode: int, gram: Array, rhs: Array, factors: Sequence[Array]) -> Array:
@@ -120,6 +134,7 @@ class BlockEquations(Equations):
                 gram = _hadamard(moments, mode)
             else:
                 gram = _unpack(masks.contract(moments, mode), self.block if mode == 0 else None)
+            gram = self._with_ridge(gram, factors, mode)
             factor = factors[mode] = update(mode, gram, rhs, factors)
             if mode < last:
                 reduced[mode] = self._reduce(factor, mode)
@@ -153,13 +168,13 @@ class StreamedEquations(Equations):
     def sweep(self, factors: list[Array], update: Update) -> Array:
         others = SampleProducts(factors[1:])
         recording = isinstance(update, _Recorder)
-        shared = (others, self.complete, None if recording else update)
+        shared = (others, self.complete, self.ridge, None if recording else update)
         samples, (partial, masked) = self.observed.scan(
             _update_samples, *shared, rows=factors[:1], axis=-1
         )
         if recording:
             gram = others.gram if self.complete else _unpack(samples[1])
-            samples = (update(0, gram, samples[0], factors),)
+            samples = (update(0, self._with_ridge(gram, factors, 0), samples[0], factors),)
         factors[0] = samples[0]
         moments = [masked, *map(_gram if self.complete else pair_products, factors[1:])]
         for mode in range(1, len(factors)):
@@ -168,6 +183,7 @@ class StreamedEquations(Equations):
                 gram = _hadamard(moments, mode)
             else:
                 gram = _unpack(contract_others(masked, moments[1:], mode - 1))
+            gram = self._with_ridge(gram, factors, mode)
             factor = factors[mode] = update(mode, gram, rhs, factors)
             moments[mode] = _gram(factor) if self.complete else pair_products(factor)
         return self._loss(gram, rhs, factor)
@@ -196,7 +212,12 @@ class SampleProducts:
 
 
 def _update_samples(
-    block: Block, scores: Array, others: SampleProducts, complete: bool, update: Update | None
+    block: Block,
+    scores: Array,
+    others: SampleProducts,
+    complete: bool,
+    ridge: float,
+    update: Update | None,
 ) -> Scan:
     """Return the new scores or, with no update, their equations; and their contractions."""
     rhs = times(others.patterns, block.matrix.T)
@@ -208,7 +229,7 @@ def _update_samples(
         per_sample = (rhs,) if complete else (rhs, pairs.take(block.sample_masks, axis=2))
     else:
         gram = others.gram if complete else _unpack(pairs, block)
-        scores = update(0, gram, rhs, [scores, *others.factors])
+        scores = update(0, add_ridge(gram, ridge, others.factors), rhs, [scores, *others.factors])
         per_sample = (scores,)
     masked = _gram(scores) if complete else times(block.sum_by_mask(pair_products(scores)), masks)
     return Scan(per_sample, (times(scores, block.matrix), masked))

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -26,9 +27,10 @@ from skmultiway.decomposition._parafac.conditions import Conditions
 from skmultiway.decomposition._parafac.constraints import Fixed
 from skmultiway.decomposition._parafac.direct import why_not_direct
 from skmultiway.decomposition._parafac.dtld import DTLDInitializer
-from skmultiway.decomposition._parafac.equations import Equations
-from skmultiway.decomposition._parafac.fit import Settings, fit_parafac
+from skmultiway.decomposition._parafac.equations import Equations, residual_losses
+from skmultiway.decomposition._parafac.fit import ParafacFit, Settings, fit_parafac
 from skmultiway.decomposition._parafac.model import SMALL_ARRAY, BaseMultilinear
+from skmultiway.decomposition._parafac.penalty import automatic_weight, poorly_determined
 from skmultiway.decomposition._parafac.schedule import why_not_lm
 from skmultiway.decomposition._parafac.soundness import warn_if_unsound
 from skmultiway.exceptions import MultiwayWarning
@@ -48,6 +50,15 @@ class PARAFAC(BaseMultilinear):
         ``"nonnegative"`` applies to all modes. A dict maps a mode (its number, or its name for a
         ``DataArray``) to ``"nonnegative"``, ``"unimodal"`` (non-negative with one peak),
         ``"orthogonal"``, :class:`FixedColumns`, :class:`LinearBasis` or :class:`TiedTo`.
+    missing_weight : "auto" or float, default="auto"
+        Counts the missing cells as zeros of this weight, from 0 to 1 times that of an observed
+        cell, so that no component can grow a spike in them. 0 is plain least squares. So is
+        ``"auto"``, unless that leaves a component poorly determined; the weight is then the
+        unexplained share of the sum of squares, and at most 0.03.
+    alpha : float, default=0.0
+        A ridge penalty: this share of each component's own sum of squares is added to the loss,
+        so it does not depend on the units. It keeps components from growing and cancelling, and
+        shrinks them by about that share. Try 1e-4 to 1e-2.
     init : {"dtld", "svd", "random"}, DTLDInitializer or list of ndarray, default="dtld"
         The first start; the others are random. ``"dtld"`` is the direct decomposition, with as
         many of the components as it can supply. A :class:`DTLDInitializer` is run with this
@@ -82,7 +93,9 @@ class PARAFAC(BaseMultilinear):
     components_ : ndarray of shape (n_components, J * K * ...)
         The unit patterns that a sample is a mixture of.
     sse_ : float
-        The weighted residual sum of squares over the observed cells.
+        The weighted residual sum of squares over the observed cells, without any penalty.
+    missing_weight_ : float
+        The weight that the missing cells had; 0 if there are none.
     explained_variance_ : float
         ``1 - sse_ / sum(X**2)``.
     explained_variance_ratio_ : ndarray of shape (n_components,)
@@ -93,7 +106,7 @@ class PARAFAC(BaseMultilinear):
     converged_ : bool
         False if the fit stopped at ``max_iter``, or because components grew without end.
     loss_curve_ : ndarray of shape (n_iter_,)
-        The best start's loss after each iteration; it never rises.
+        The best start's loss after each iteration, penalties included; it never rises.
     start_losses_ : ndarray of shape (n_init,)
         Each start's last loss. Starts that met share theirs; one that was dropped from the race
         keeps the loss that it had then.
@@ -115,6 +128,9 @@ class PARAFAC(BaseMultilinear):
     True
     """
 
+    _format1_defaults: ClassVar = {"missing_weight": 0.0, "alpha": 0.0, "missing_weight_": 0.0}
+
+    missing_weight_: float
     fixed_components_: Array
     # Per mode: "free", "nonnegative", "unimodal", "orthogonal", "basis", "fixed" or "tied".
     _mode_constraints: tuple[str, ...]
@@ -125,6 +141,8 @@ class PARAFAC(BaseMultilinear):
         n_components: int = 2,
         *,
         constraints: Any = None,
+        missing_weight: float | str = "auto",
+        alpha: float = 0.0,
         init: Any = "dtld",
         n_init: int | str = "auto",
         solver: str = "auto",
@@ -137,6 +155,8 @@ class PARAFAC(BaseMultilinear):
     ) -> None:
         self.n_components = n_components
         self.constraints = constraints
+        self.missing_weight = missing_weight
+        self.alpha = alpha
         self.init = init
         self.n_init = n_init
         self.solver = solver
@@ -183,23 +203,56 @@ class PARAFAC(BaseMultilinear):
                 check_number(self.tol, "tol"),
                 self.n_jobs,
                 check_flag(self.verbose, "verbose"),
+                check_number(self.alpha, "alpha", maximum=1e6) * observed.mean_weight,
             )
-            fit = fit_parafac(observed, settings, rng)
+            fit, weight, loose = self._solve(data, observed, settings, rng)
+            statistics = fit_statistics(
+                observed, fit.losses, fit.start_losses, fit.n_iter, fit.converged
+            )
+            if weight or settings.ridge:
+                sse = residual_losses(observed, [factor[None] for factor in fit.factors])
+                plain = fit_statistics(observed, sse, sse, 0, True)
+                statistics |= {name: plain[name] for name in ("sse_", "explained_variance_")}
             factors, order, fitted = self._describe(data, observed, fit.factors, conditions)
-            warn_if_unsound(factors, observed, conditions, fit.diverged, data.is_subset)
+            warn_if_unsound(
+                factors, observed, conditions, fit.diverged, data.is_subset, loose[order]
+            )
         if max_iter and not (fit.converged or fit.diverged):
             self._warn_not_converged(max_iter)
         n_known = max((len(c.rows) for c in conditions.per_mode if isinstance(c, Fixed)), default=0)
         self._store(
             data,
             **fitted,
-            **fit_statistics(observed, fit.losses, fit.start_losses, fit.n_iter, fit.converged),
+            **statistics,
+            missing_weight_=weight,
             fixed_components_=np.argsort(order)[:n_known],
             _mode_constraints=conditions.names,
             _nonnegative_modes=_nonnegative_modes(conditions),
             _cell_weighted=cell_weight is not None,
         )
         return self
+
+    def _solve(
+        self, data: Multiway, observed: Observed, settings: Settings, rng: np.random.Generator
+    ) -> tuple[ParafacFit, float, Array]:
+        """Return the fit, the weight of the missing cells, and its poorly determined components."""
+        automatic = isinstance(self.missing_weight, str) and self.missing_weight == "auto"
+        weight = 0.0
+        if not automatic:
+            weight = check_number(self.missing_weight, "missing_weight, unless 'auto',", maximum=1)
+        loose = np.zeros(settings.n_components, dtype=bool)
+        if observed.complete or observed.level_counts[0].sum() == observed.size:
+            return fit_parafac(observed, settings, rng), 0.0, loose
+        fit = fit_parafac(observed.with_missing_weight(weight), settings, rng)
+        if weight or data.is_subset or not settings.max_iter:  # a splitter hides cells on purpose
+            return fit, weight, loose
+        unexplained = fit.losses[-1] / observed.sum_of_squares
+        poor = poorly_determined(observed, settings, fit.factors, unexplained)
+        if not (automatic and poor.any()):
+            return fit, weight, poor
+        weight = automatic_weight(float(unexplained))
+        settings = replace(settings, verbose=False)
+        return fit_parafac(observed.with_missing_weight(weight), settings, rng), weight, loose
 
     def _is_nonnegative(self, mode: int) -> bool:
         return mode in self._nonnegative_modes

@@ -12,7 +12,7 @@ from skmultiway._data._variants import symmetrized
 from skmultiway._utils import Array, run_tasks
 from skmultiway.decomposition._parafac.als import alternate
 from skmultiway.decomposition._parafac.conditions import Conditions
-from skmultiway.decomposition._parafac.equations import Equations, residual_losses
+from skmultiway.decomposition._parafac.equations import Equations
 from skmultiway.decomposition._parafac.problem import Problem, Run
 from skmultiway.decomposition._parafac.race import Entrant, merged, race
 from skmultiway.decomposition._parafac.schedule import finish, lm_is_cheap
@@ -37,6 +37,7 @@ class Settings:
     tol: float
     n_jobs: int | None = None
     verbose: bool = False
+    ridge: float = 0.0
 
 
 @dataclass
@@ -53,7 +54,7 @@ def fit_parafac(data: Observed, settings: Settings, rng: np.random.Generator) ->
     """Return the best fit of all starts, in the blocks' units."""
     tied = settings.conditions.tied
     fitted = data if tied is None else symmetrized(data, *tied)
-    full = Problem(Equations.of(fitted), settings.conditions, settings.tol)
+    full = Problem(Equations.of(fitted, settings.ridge), settings.conditions, settings.tol)
     entrants = []
     if not isinstance(settings.init, str):
         start = full.join(settings.conditions.feasible([f[None] for f in settings.init]))
@@ -70,7 +71,7 @@ def fit_parafac(data: Observed, settings: Settings, rng: np.random.Generator) ->
     # Symmetrizing took the asymmetric part of the array out of every loss.
     offset = 0.0
     if tied is not None:
-        offset = max(0.0, residual_losses(data, [f[None] for f in factors])[0] - best.loss)
+        offset = max(0.0, data.sum_of_squares - fitted.sum_of_squares)
     start_losses = np.empty(settings.n_starts)
     for entrant in entrants:
         start_losses[entrant.starts] = max(entrant.run.loss, best.loss) + offset

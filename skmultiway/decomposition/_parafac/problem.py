@@ -63,7 +63,7 @@ class Problem:
         self._lengths = np.array(self.shape)
         self._slices = [slice(a, b) for a, b in pairwise(stops)]
         self._plain = None
-        if conditions.all_free and equations.complete and equations.block is not None:
+        if conditions.all_free and equations.complete and equations.block and not equations.ridge:
             self._plain = PlainSweep(equations.block.values, equations.sum_of_squares)
 
     def split(self, point: Array) -> list[Array]:
@@ -128,6 +128,8 @@ class Problem:
         if data is not None and self.is_near_exact(min(values)):
             near = losses < _NEAR_EXACT * data.sum_of_squares
             losses[near] = residual_losses(data, [factor[near] for factor in factors])
+            sizes = reduce(mul, ((factor[near] ** 2).sum(axis=2) for factor in factors))
+            losses[near] += self.equations.ridge * sizes.sum(axis=1)
             values = losses.tolist()
         return values
 

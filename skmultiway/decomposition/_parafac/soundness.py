@@ -15,6 +15,7 @@ from skmultiway.exceptions import DegeneracyWarning, MissingDataWarning, Uniquen
 _DEGENERATE_PAIR = -0.85  # a triple cosine
 _DEGENERATE_GROUP = 0.02  # what is left of the sum of squares when the group is added up
 _NEGLIGIBLE = 1e-7  # a component's size, relative to the array's
+_HARDLY = 0.2  # a true spectrum can have 70% of its squares in the scatter region
 _PROPORTIONAL = 1 - 1e-10
 
 
@@ -24,15 +25,19 @@ def warn_if_unsound(
     conditions: Conditions,
     diverged: bool = False,
     subset: bool = False,
+    loose: Array | bool = False,
 ) -> None:
-    """Look at conventional factors, in the blocks' units, and warn of each kind of fault."""
+    """Look at conventional factors, in the blocks' units, and warn of each kind of fault.
+
+    ``loose`` flags the components that a slight weight on the missing cells would change.
+    """
     if not observed.complete:
         factors = [np.nan_to_num(factor) for factor in factors]
     scores, sizes = unit_columns(factors[0])
     weight = 1.0 if observed.raw_weights is None else observed.raw_weights.max()
     present = sizes > _NEGLIGIBLE * math.sqrt(observed.sum_of_squares / weight)
     if not (observed.complete or subset):  # a splitter hides cells on purpose
-        _warn_hidden(factors, sizes, present, observed)
+        _warn_hidden(factors, sizes, present, observed, loose)
     cosines = np.array([unit.T @ unit for unit in (scores, *factors[1:])])
     cosines *= np.outer(present, present) | np.eye(len(sizes), dtype=bool)
     cosines[0][np.diag_indices(len(sizes))] = 1.0
@@ -91,16 +96,20 @@ def least_seen_share(observed: Observed) -> float:
     return min(0.5, 0.6 * usual)
 
 
-def _warn_hidden(factors: list[Array], sizes: Array, present: Array, observed: Observed) -> None:
-    """Name the components that lie mostly in missing cells, and far more so than the cells do."""
+def _warn_hidden(
+    factors: list[Array], sizes: Array, present: Array, observed: Observed, loose: Array | bool
+) -> None:
+    """Name the components that are loose, or of which next to nothing was observed."""
     seen = observed_squares(observed, [factor.T for factor in factors], weighted=False)
     shares = seen / np.where(present, sizes**2, 1.0)
-    hidden = np.flatnonzero(present & (shares < least_seen_share(observed)))
+    hidden = np.flatnonzero(present & (loose | (shares < _HARDLY * least_seen_share(observed))))
     if len(hidden):
+        unseen = 1 - shares[hidden].min()
         warn(
-            f"Component {list_briefly(hidden)} lies mostly in missing cells "
-            f"({1 - shares[hidden].min():.0%} of its sum of squares), where the data do not "
-            "determine it; look for a spike in its loadings. Use fewer components, fewer missing "
-            "cells (set those that must be zero to 0), or stronger constraints.",
+            f"Component {list_briefly(hidden)} lies {'mostly' if unseen > 0.5 else 'partly'} in "
+            f"missing cells ({unseen:.0%} of its sum of squares), where the data do not determine "
+            "it; look for a spike in its loadings. Use fewer components, a larger missing_weight "
+            "or alpha in PARAFAC, or fewer missing cells, as with ScatterMasker(below='zero') or "
+            "fill='interpolate'.",
             MissingDataWarning,
         )

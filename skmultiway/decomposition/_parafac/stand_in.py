@@ -34,6 +34,7 @@ class StandIn:
     def of(cls, full: Problem, n_components: int, racing: bool) -> StandIn:
         data = full.equations.observed
         assert data is not None
+        ridge = full.equations.ridge
         whole: list[Array | None] = [None] * data.ndim
         if data.block is not None and data.size <= _WORTH_COMPRESSING:
             return cls(full, full, data, whole, exact=True)
@@ -50,6 +51,7 @@ class StandIn:
             free = [full.conditions.is_free(mode) for mode in range(data.ndim)]
             kept = [None if f else basis for f, basis in zip(free, compressed.bases, strict=True)]
             equations = BlockEquations(compressed.block(free), compressed.sum_of_squares, kept)
+            equations.ridge = ridge
             problem = Problem(equations, full.conditions, tol)
             core = of_block(equations.block if all(free) else compressed.block([True] * data.ndim))
             return cls(
@@ -61,7 +63,11 @@ class StandIn:
             core = subsample(data, n_samples)
             if core.sum_of_squares > 0 or data.block is None:
                 return cls(
-                    full, Problem(Equations.of(core), full.conditions, tol), core, whole, False
+                    full,
+                    Problem(Equations.of(core, ridge), full.conditions, tol),
+                    core,
+                    whole,
+                    False,
                 )
         return cls(full, full, data, whole, exact=True)
 
