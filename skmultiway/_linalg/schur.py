@@ -7,7 +7,7 @@ That lets the largest group be eliminated level by level.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, combinations
 
@@ -18,6 +18,24 @@ from skmultiway._utils import Array
 
 # Of a matrix with a unit diagonal, an eigenvalue this far below the largest is rounding.
 _SINGULAR = 1e-12
+_NEGLIGIBLE = 1e-7  # a singular value, relative to the largest
+_RUN_NUMBERS = 2**19
+
+
+def runs(positions: Array, numbers_each: int) -> Iterator[Array]:
+    """Cut cells into runs whose temporaries hold about ``_RUN_NUMBERS`` numbers."""
+    step = max(1, _RUN_NUMBERS // numbers_each)
+    return (positions[start : start + step] for start in range(0, len(positions), step))
+
+
+def other_modes(n_modes: int, *modes: int) -> list[int]:
+    return [mode for mode in range(n_modes) if mode not in modes]
+
+
+def column_space(matrix: Array) -> Array:
+    """Return an orthonormal basis of the span of the columns."""
+    basis, values, _ = np.linalg.svd(matrix, full_matrices=False)
+    return basis[:, values > _NEGLIGIBLE * values[0]]
 
 
 class Layout:
@@ -31,11 +49,6 @@ class Layout:
         self.size = stops[-1]
         self.longest = int(np.argmax(counts))
         self.pairs = list(combinations(range(len(counts)), 2))
-
-    @property
-    def others(self) -> Array:
-        """The positions of the parameters outside the longest group."""
-        return np.delete(np.arange(self.size), self.slices[self.longest])
 
     @property
     def matrix_numbers(self) -> int:
@@ -122,7 +135,8 @@ class BlockMatrix:
         Steps are also kept at right angles to the columns of ``normals``, ``(parameters, n)``.
         These border the matrix, as Lagrange multipliers do.
         """
-        layout, longest, others = self.layout, self.layout.longest, self.layout.others
+        layout, longest = self.layout, self.layout.longest
+        others = np.delete(np.arange(layout.size), layout.slices[longest])
         free = np.ones(layout.size, dtype=bool) if free is None else free
         normals = np.zeros((layout.size, 0)) if normals is None else normals
         diagonal = layout.join([np.einsum("lrr->lr", own) for own in self.own])
@@ -148,8 +162,8 @@ class BlockMatrix:
         vectors = vectors[:, kept] * scale[:, None] / np.sqrt(np.abs(values[kept]))
         root = np.empty((layout.size, vectors.shape[1]))
         root[others] = vectors[:n]
-        pulls = (flat @ vectors).reshape(*coupling.shape[:2], vectors.shape[1])
-        np.matmul(-whiten.swapaxes(1, 2), pulls, out=layout.rows(root, longest))
+        coupled = (flat @ vectors).reshape(*coupling.shape[:2], vectors.shape[1])
+        np.matmul(-whiten.swapaxes(1, 2), coupled, out=layout.rows(root, longest))
         # A direction can look sound here and yet take a huge step in the eliminated group.
         sound = np.einsum("pq,pq,p->q", root, root, np.abs(diagonal)) < 1 / _SINGULAR
         local = {longest: whiten.swapaxes(1, 2) @ whiten}

@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skmultiway._data import Multiway, MultiwayEstimator, Observed, as_result
 from skmultiway._utils import Array, warn
+from skmultiway.decomposition._interface import ModelInterface
 from skmultiway.decomposition._regression import regress, regression_press
 from skmultiway.decomposition._tables import factor_tables
 from skmultiway.exceptions import MissingDataWarning
@@ -19,7 +20,8 @@ from skmultiway.exceptions import MissingDataWarning
 class BaseDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, MultiwayEstimator, ABC):
     """A model in which each slab of each mode is a mixture of a few patterns.
 
-    A subclass's ``fit`` reads the input, calls a solver, warns, and stores the result last.
+    A subclass's ``fit`` reads the input, calls a solver, warns, and stores the result last. What
+    it offers to the layers above stands in the class that ``_interface`` names.
     """
 
     factors_: list[Any]
@@ -31,6 +33,7 @@ class BaseDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Multi
     loss_curve_: Array
     start_losses_: Array
     _cell_weighted: bool = False
+    _interface: type[ModelInterface] = ModelInterface
 
     @abstractmethod
     def _patterns(self, mode: int) -> Array:
@@ -44,22 +47,22 @@ class BaseDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Multi
         """Return the N-way model of the training array, in float64."""
 
     @abstractmethod
-    def _unfitted_levels(self, mode: int) -> Array:
-        """Return, for each level of ``mode``, whether its loadings are NaN."""
-
-    @abstractmethod
     def _count_parameters(self, shape: tuple[int, ...]) -> int:
         """Return the number of free parameters for an array of this shape; needs no fit."""
 
-    @property
-    @abstractmethod
-    def _n_features_out(self) -> int:
-        """The number of scores of a sample; ``AttributeError`` before the fit."""
+    def _unfitted_levels(self, mode: int) -> Array:
+        """Return, for each level of ``mode``, whether its loadings are NaN."""
+        return np.isnan(self.factors_[mode][:, 0])
 
     @property
-    @abstractmethod
+    def _n_features_out(self) -> int:
+        """The number of scores of a sample; ``AttributeError`` before the fit."""
+        return int(self.factors_[0].shape[1])
+
+    @property
     def _dtype(self) -> np.dtype[Any]:
         """The type of the fitted arrays."""
+        return self.factors_[0].dtype
 
     def _is_nonnegative(self, mode: int) -> bool:
         """Tell whether the loadings of a new level of ``mode`` must be non-negative."""

@@ -7,6 +7,21 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from skmultiway.decomposition._base import BaseDecomposition
+from skmultiway.decomposition._interface import ModelInterface, refuse
+
+
+def interface_of(estimator: Any) -> ModelInterface | None:
+    """Return what a bare estimator offers, fitted or not; ``None`` if it is no decomposition."""
+    return estimator._interface(estimator) if isinstance(estimator, BaseDecomposition) else None
+
+
+def find_model(model: Any, needed_by: str, offer: str = "factors") -> ModelInterface:
+    """Return the fitted decomposition that ``model`` is or contains, if it has this offer."""
+    found = unwrap(model)
+    interface = interface_of(found)
+    if interface is None or offer not in interface.offers:
+        refuse(found, offer, needed_by, interface.why_not(offer) if interface else "")
+    return interface
 
 
 def all_steps(model: Any) -> list[Any]:

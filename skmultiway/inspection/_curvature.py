@@ -1,33 +1,16 @@
 """Bates and Watts's relative curvature of a PARAFAC model."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from scipy import special
-from scipy.linalg import solve_triangular
 
 from skmultiway._utils import MEMORY_LIMIT, Array, check_flag, public
-from skmultiway.decomposition._parafac.derivatives.cells import CellDerivatives
-from skmultiway.decomposition._parafac.derivatives.curvature import (
-    complete_span,
-    householder_signs,
-    observed_span,
-    span_numbers,
-    tangent_sums,
-    whole_sums,
-)
-from skmultiway.decomposition._parafac.derivatives.sums import normal_equations
-from skmultiway.inspection._chart import Chart
-from skmultiway.inspection._models import check_smooth, read_model
-from skmultiway.inspection._training import Training
+from skmultiway.decomposition._training import Training
 from skmultiway.inspection._uncertainty import check_confidence
 
 _MOST_PARAMETERS = 2000  # the work grows as their fourth power
-_SINGULAR = 1e-6  # a pivot of the Cholesky factor of a matrix with a unit diagonal
 
 
 @public("skmultiway.inspection")
@@ -102,6 +85,8 @@ def curvature(
 
     These are the relative curvatures of Bates and Watts, as in chapter III of Arboleda (1991).
     They tell whether the linear approximations of :func:`influence` and :func:`jackknife` hold.
+    If ``missing_weight_`` is above 0, the missing cells count as zeros of that weight, though not
+    towards the noise. A fit with ``alpha`` above 0 is refused.
 
     Parameters
     ----------
@@ -139,25 +124,21 @@ def curvature(
     ((44, 44, 44), True)
     """
     confidence, full = check_confidence(confidence), check_flag(full, "full")
-    model, data = read_model(model, X, "curvature")
-    check_smooth(model, data, "curvature", "To judge the loadings, use level_jackknife")
-    training = Training.of(model, data, cell_weight, memory_limit)
-    chart = Chart.of(training, normalization)
-    chart.check_freedom("curvature")
-    closed = data.ndim == 3 and chart.is_plain
-    _check_size(chart, full, closed)
-
-    factors, size, root = chart.factors, chart.n_parameters, _orthonormalizer(chart)
-    faces = np.empty((size,) * 3) if full else None
-    unit_modes = chart.scaled_modes if normalization == "unit" else []
-    straight, tangent = tangent_sums(factors, root, training.weights, unit_modes, faces)
-    normal = np.maximum(whole_sums(factors, root, training.weights) - straight, 0.0)
+    training = Training(model, X, "curvature", "derivatives", cell_weight, memory_limit)
+    training.model.check_smooth("curvature", "To judge the loadings, use level_jackknife")
+    fit = training.model.derivatives(training, normalization)
+    size = fit.n_parameters
+    training.check_freedom(size, "curvature")
+    if size > _MOST_PARAMETERS:
+        raise ValueError(
+            f"curvature takes at most {_MOST_PARAMETERS} parameters, since its work grows as their "
+            f"fourth power, and this model has {size}. Fit a part of the array, or compare the "
+            "'linear' and 'exact' deletion_estimates of a few cells."
+        )
+    tangent, normal, faces, span = fit.accelerations(full)
     radius = math.sqrt(size * training.variance(size))
     if faces is not None:
         faces *= radius
-    span = complete_span(factors) if closed else None
-    if full and not closed:
-        span = observed_span(factors, chart.layout.split(chart.unbound), training.used)
     return Curvature(
         rms_parameter_effects=radius * _root_mean_square(tangent, size),
         rms_intrinsic=radius * _root_mean_square(normal, size),
@@ -174,55 +155,3 @@ def curvature(
 def _root_mean_square(sums: Array, size: int) -> float:
     """Average the squared curvature over all directions in the tangent plane."""
     return math.sqrt((2 * sums[0] + sums[1]) / (size * (size + 2)))
-
-
-def _check_size(chart: Chart, full: bool, closed: bool) -> None:
-    size, check_memory = chart.n_parameters, chart.training.check_memory
-    if size > _MOST_PARAMETERS:
-        raise ValueError(
-            f"curvature takes at most {_MOST_PARAMETERS} parameters, since its work grows as their "
-            f"fourth power, and this model has {size}. Fit a part of the array, or compare the "
-            "'linear' and 'exact' deletion_estimates of a few cells."
-        )
-    numbers, request = 8 * chart.layout.size**2, f"curvature for {size} parameters"
-    check_memory(numbers, request, "Fit a part of the array")
-    if full:
-        numbers += size**3 + (0 if closed else span_numbers(chart.factors))
-        check_memory(numbers, request, "Pass full=False for the RMS measures alone")
-
-
-def _directions(chart: Chart) -> Array:
-    """Return how all loadings move with each free one, in the order mode, component, level."""
-    layout, normals = chart.layout, chart.normals() * chart.unbound[:, None]
-    order = np.concatenate([index.T.ravel() for index in layout.split(np.arange(layout.size))])
-    normals = normals[:, normals.any(axis=0)]
-    pivots = np.abs(normals).argmax(axis=0)
-    free = order[chart.unbound[order] & ~np.isin(order, pivots)]
-    directions = np.eye(layout.size)[:, free]
-    directions[pivots] = -(normals[free] / normals[pivots, np.arange(len(pivots))]).T
-    return directions
-
-
-def _orthonormalizer(chart: Chart) -> Array:
-    """Return the steps that move the model along the columns of Q, where V = QR."""
-    training, directions = chart.training, _directions(chart)
-    matrix = normal_equations(chart.factors, training.residuals, training.weights)[0]
-    gram = directions.T @ (matrix @ directions)
-    lengths = np.fmax(np.sqrt(np.abs(gram.diagonal())), 1e-150)
-    try:
-        lower = np.linalg.cholesky(gram / lengths / lengths[:, None])
-    except np.linalg.LinAlgError:
-        lower = np.zeros((1, 1))
-    if lower.diagonal().min() < _SINGULAR:
-        raise ValueError(
-            "The curvature is unbounded, because V'V is singular: the cells do not determine all "
-            "parameters, as with a surplus or zero component, or only two modes. Use fewer "
-            "components."
-        )
-    root = solve_triangular(lower, (directions / lengths).T, lower=True).T
-    first = np.flatnonzero(training.used)[: len(gram)]
-    cells = CellDerivatives(chart.factors, first)
-    top = cells.spread(cells.first()) @ root
-    if training.weights is not None:
-        top *= np.sqrt(training.weights.flat[first])[:, None]
-    return root * householder_signs(top)

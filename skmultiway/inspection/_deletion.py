@@ -1,7 +1,5 @@
 """The factors that a fit without one cell would have."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -10,21 +8,12 @@ from typing import Any
 import numpy as np
 
 from skmultiway._data import Cells, Multiway
-from skmultiway._utils import MEMORY_LIMIT, Array, check_choice, is_integer, list_briefly, public
-from skmultiway.decomposition._parafac.derivatives.cells import (
-    CellDerivatives,
-    runs,
-    sweep_without_cells,
-)
-from skmultiway.decomposition._parafac.derivatives.sums import (
-    second_order_pulls,
-    weighted_equations,
-)
-from skmultiway.inspection._chart import Chart
-from skmultiway.inspection._linear import inflation, linear_numbers, linearize
-from skmultiway.inspection._models import check_smooth, read_model
+from skmultiway._linalg.schur import runs
+from skmultiway._utils import MEMORY_LIMIT, Array, check_choice, is_integer, public
+from skmultiway.decomposition._interface import Derivatives
+from skmultiway.decomposition._training import Training
+from skmultiway.inspection._linear import check_leverages, inflation
 from skmultiway.inspection._refit import refit_without_cells, warn_levels_kept
-from skmultiway.inspection._training import Training
 
 _METHODS = ("linear", "quadratic", "one-step", "exact")
 
@@ -88,6 +77,9 @@ def deletion_estimates(
 ) -> DeletionEstimates:
     """Return the factors of a PARAFAC model without each cell in turn.
 
+    If ``missing_weight_`` is above 0, the missing cells stay zeros of that weight, and a deleted
+    cell does not join them. Only "exact" takes a fit with ``alpha`` above 0.
+
     Parameters
     ----------
     model : PARAFAC
@@ -133,72 +125,53 @@ def deletion_estimates(
             [1.  ]]])
     """
     check_choice(method, "method", _METHODS)
-    model, data = read_model(model, X, "deletion_estimates")
+    training = Training(model, X, "deletion_estimates", "derivatives", cell_weight, memory_limit)
     if method != "exact":
-        check_smooth(model, data, f"method={method!r}", "Use method='exact'")
-    chosen = None if cells is None else _positions(cells, data)
-    training = Training.of(model, data, cell_weight, memory_limit)
-    positions = _check_used(training, chosen)
-    chart = Chart.of(training, normalization)
-    _check_memory(chart, len(positions), method)
-    if method == "exact":
-        parts = runs(
-            refit_without_cells(training, positions, n_jobs, verbose)[1], chart.layout.size
-        )
-    elif method == "one-step":
-        parts = _one_step(chart, positions)
-    else:
-        parts = _approximate(chart, positions, quadratic=method == "quadratic")
-    factors = [np.empty((len(positions), *f.shape), data.dtype) for f in chart.factors]
-    done = 0
-    for points in parts:
-        for factor, part in zip(factors, chart.report(chart.normalized(points)), strict=True):
-            factor[done : done + len(part)] = part
-        done += len(points)
-    levels = np.transpose(np.unravel_index(positions, data.shape))
-    return DeletionEstimates(
-        factors, levels, method, normalization, model.mode_names_, model.labels_
-    )
-
-
-def _approximate(chart: Chart, positions: Array, quadratic: bool) -> Iterator[Array]:
-    training, factors = chart.training, chart.factors
-    inverse, leverages = linearize(chart)
-    pulls = training.weighted(training.residuals) * inflation(leverages.values)
-    each = training.cells.size if quadratic and training.weights is not None else chart.layout.size
-    for run in runs(positions, each):
-        cells = CellDerivatives(factors, run)
-        rows = cells.spread(cells.first() * pulls.flat[run][:, None])
-        steps = -(inverse @ rows.T.toarray()).T
-        if quadratic:
-            steps -= (inverse @ second_order_pulls(factors, steps, training.weights).T).T
-        yield chart.point + steps
-
-
-def _one_step(chart: Chart, positions: Array) -> Iterator[Array]:
-    training = chart.training
-    factors = training.factors()
-    equations = weighted_equations(training.weighted(training.cells), training.weights)
-    nonnegative = [training.model._is_nonnegative(mode) for mode in range(len(factors))]
-    shape = training.cells.shape
-    each = factors[0].shape[1] ** 2 * (math.prod(shape) // min(shape) + sum(shape))
-    n_kept = 0
-    for run in runs(positions, each):
-        points, kept = sweep_without_cells(equations, factors, run, nonnegative)
-        n_kept += int(kept.sum())
-        yield points
-    warn_levels_kept(n_kept)
-
-
-def _check_memory(chart: Chart, n_deleted: int, method: str) -> None:
-    size = chart.layout.size
-    working = {"exact": n_deleted * size, "one-step": 0}.get(method, linear_numbers(chart))
-    chart.training.check_memory(
-        working + n_deleted * size,
-        f"deletion_estimates for {n_deleted} cells and {size} loadings",
+        training.model.check_smooth(f"method={method!r}", "Use method='exact'")
+    positions = np.flatnonzero(training.used) if cells is None else _check_used(training, cells)
+    fit, n = training.model.derivatives(training, normalization), len(positions)
+    size = fit.layout.size
+    training.check_memory(
+        n * size + {"exact": n * size, "one-step": 0}.get(method, fit.matrix_numbers()),
+        f"deletion_estimates for {n} cells and {size} loadings",
         "Choose fewer with cells=, such as those with the largest cooks_distance in influence; "
         "use jackknife for standard errors",
     )
+    if method == "exact":
+        parts = runs(refit_without_cells(training, positions, n_jobs, verbose)[1], size)
+    elif method == "one-step":
+        parts = _one_step(fit, positions)
+    else:
+        parts = _approximate(fit, positions, quadratic=method == "quadratic")
+    factors = [np.empty((n, *shape), training.data.dtype) for shape in fit.layout.shapes]
+    done = 0
+    for points in parts:
+        for factor, part in zip(factors, fit.report(fit.normalized(points)), strict=True):
+            factor[done : done + len(part)] = part
+        done += len(points)
+    levels = np.transpose(np.unravel_index(positions, training.data.shape))
+    return DeletionEstimates(factors, levels, method, normalization, **training.model.names)
+
+
+def _approximate(fit: Derivatives, positions: Array, quadratic: bool) -> Iterator[Array]:
+    training, (inverse, leverages) = fit.training, fit.linearize()
+    check_leverages(training, leverages, fit.n_parameters)
+    errors = training.weighted(training.residuals) * inflation(leverages)
+    for run in runs(positions, fit.layout.size):
+        for cells in fit.cells(run):
+            rows = cells.spread(cells.first() * errors.flat[cells.positions][:, None])
+            steps = -(inverse @ rows.T.toarray()).T
+            if quadratic:
+                steps -= (inverse @ fit.second_order_gradients(steps).T).T
+            yield fit.point + steps
+
+
+def _one_step(fit: Derivatives, positions: Array) -> Iterator[Array]:
+    n_kept = 0
+    for points, kept in fit.sweeps_without(positions):
+        n_kept += int(kept.sum())
+        yield points
+    warn_levels_kept(n_kept)
 
 
 def _positions(cells: Any, data: Multiway) -> Array:
@@ -235,15 +208,14 @@ def _positions(cells: Any, data: Multiway) -> Array:
     return np.asarray(np.ravel_multi_index(tuple(given.T), shape, mode="wrap"))
 
 
-def _check_used(training: Training, chosen: Array | None) -> Array:
-    if chosen is None:
-        return np.flatnonzero(training.used)
+def _check_used(training: Training, cells: Any) -> Array:
+    chosen = _positions(cells, training.data)
     if not len(chosen):
         raise ValueError("cells chooses no cell. Choose at least one, or pass None for all.")
     unused = chosen[~training.used.flat[chosen]]
     if len(unused):
         raise ValueError(
-            f"The cells {list_briefly(training.name_cells(unused))} cannot be deleted: they are "
+            f"The cells {training.name_cells(unused)} cannot be deleted: they are "
             "missing, have weight 0, or lie in a level with NaN loadings. Leave them out of cells."
         )
     return chosen

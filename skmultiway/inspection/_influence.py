@@ -1,7 +1,5 @@
 """How much each cell and each level weighs in a fit."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -9,21 +7,10 @@ from typing import Any
 import numpy as np
 
 from skmultiway._data import as_result
-from skmultiway._linalg.mode_products import reduced_modes
-from skmultiway._linalg.products import unfold, unit_columns
+from skmultiway._linalg.schur import column_space, other_modes
 from skmultiway._utils import MEMORY_LIMIT, Array, public
-from skmultiway.decomposition._parafac.derivatives.sums import other_modes
-from skmultiway.decomposition._tucker.derivatives import (
-    column_space,
-    complete_leverages,
-    tucker_layout,
-    weighted_leverages,
-)
-from skmultiway.decomposition._tucker.estimators import TUCKER
-from skmultiway.inspection._chart import Chart
-from skmultiway.inspection._linear import Leverages, inflation, linear_numbers, linearize
-from skmultiway.inspection._models import check_smooth, read_model
-from skmultiway.inspection._training import Training
+from skmultiway.decomposition._training import Training
+from skmultiway.inspection._linear import check_leverages, inflation
 
 
 @public("skmultiway.inspection")
@@ -58,7 +45,8 @@ class Influence:
     predicted_variance : float
         ``1 - press / sum(w * X**2)``, which does not depend on the units.
     n_parameters : int
-        The number of free parameters that the cells determine: the sum of the leverages.
+        The number of free parameters that the cells determine: the sum of the leverages, with
+        those of any missing cells that the fit counts as zeros.
     n_cells : int
         The number of cells that have a leverage.
     mode_names, labels : tuple or None
@@ -103,6 +91,8 @@ def influence(
 
     The model is replaced by its tangent plane at the fit (Arboleda, 1991), which makes the
     diagnostics of linear regression apply. Loadings that non-negativity holds at zero stay there.
+    If ``missing_weight_`` is above 0, the missing cells count as zeros of that weight, which are
+    never deleted and enter no sum of squares. A fit with ``alpha`` above 0 is refused.
 
     Parameters
     ----------
@@ -140,39 +130,10 @@ def influence(
     >>> np.argwhere(np.abs(result.studentized_residuals) > 5).tolist()
     [[4, 7, 2]]
     """
-    model, data = read_model(model, X, "influence", tucker=True)
-    check_smooth(model, data, "influence", "Use level_jackknife, or model_selection.CaseDeletion")
-    training = Training.of(model, data, cell_weight, memory_limit)
-    if isinstance(model, TUCKER):
-        return _describe(training, _tucker_leverages(training))
-    chart = Chart.of(training)
-    _check_memory(training, linear_numbers(chart))
-    return _describe(training, linearize(chart)[1])
-
-
-def _check_memory(training: Training, numbers: int) -> None:
-    request = f"influence for this model of X of shape {training.data.shape}"
-    training.check_memory(numbers, request, "Use fewer components or fewer levels")
-
-
-def _tucker_leverages(training: Training) -> Leverages:
-    core, factors = training.model._parts()
-    reduced, shape = reduced_modes(factors), training.cells.shape
-    fitted = training.fitted_levels()
-    n_loadings = sum(core.shape[m] * (int(fitted[m].sum()) - core.shape[m]) for m in reduced)
-    n_expected = n_loadings + int(np.count_nonzero(~np.isnan(core)))
-    core = np.nan_to_num(core / training.unit)
-    factors = [f if f is None else np.nan_to_num(f) for f in factors]
-    if training.weights is None:
-        values = complete_leverages(core, factors)
-    else:
-        _check_memory(training, 6 * tucker_layout(shape, core.shape, reduced).matrix_numbers)
-        values = weighted_leverages(core, factors, training.weights)
-    return Leverages.checked(training, values, n_expected)
-
-
-def _describe(training: Training, leverages: Leverages) -> Influence:
-    residuals, leverage, model = training.residuals, leverages.values, training.model
+    training = Training(model, X, "influence", "leverages", cell_weight, memory_limit)
+    training.model.check_smooth("influence", "Use level_jackknife, or model_selection.CaseDeletion")
+    residuals, (leverage, n_expected) = training.residuals, training.model.leverages(training)
+    n_parameters = check_leverages(training, leverage, n_expected)
     inflated = inflation(leverage)
     deleted = residuals * inflated
     np.copyto(deleted, training.cells, where=leverage == 1)
@@ -180,15 +141,15 @@ def _describe(training: Training, leverages: Leverages) -> Influence:
     squares = training.weighted(residuals**2)
     level_sse = [
         np.where(fitted, squares.sum(axis=tuple(other_modes(squares.ndim, mode))), np.nan)
-        for mode, fitted in enumerate(training.fitted_levels())
+        for mode, fitted in enumerate(training.fitted_levels)
     ]
     squares *= inflated
-    squares /= training.variance(leverages.n_parameters) or math.inf
+    squares /= training.variance(n_parameters) or math.inf
     studentized = np.sqrt(squares)
     np.copysign(studentized, residuals, out=studentized)
     squares *= inflated
     squares *= leverage
-    squares /= max(1, leverages.n_parameters)
+    squares /= max(1, n_parameters)
     del inflated
     deleted *= training.unit
     return Influence(
@@ -201,21 +162,16 @@ def _describe(training: Training, leverages: Leverages) -> Influence:
         level_sse=[training.in_squared_units(sums) for sums in level_sse],
         press=training.in_squared_units(press),
         predicted_variance=1 - press / training.sum_of_squares,
-        n_parameters=leverages.n_parameters,
+        n_parameters=n_parameters,
         n_cells=training.n_cells,
-        mode_names=model.mode_names_,
-        labels=model.labels_,
+        **training.model.names,
     )
 
 
 def _level_leverage(training: Training, mode: int) -> Array:
-    model = training.model
-    if model.factors_[mode] is None:
-        columns = np.nan_to_num(unfold(model.core_, mode).astype(np.float64) / training.unit)
-    else:
-        columns = np.nan_to_num(unit_columns(model.factors_[mode].astype(np.float64))[0])
+    columns = np.nan_to_num(training.model.level_coordinates(mode))
     leverage = np.minimum((column_space(columns) ** 2).sum(axis=1), 1.0)
-    return np.where(model._unfitted_levels(mode), np.nan, leverage)
+    return np.where(training.fitted_levels[mode], leverage, np.nan)
 
 
 def _like_input(training: Training, array: Array, name: str) -> Any:

@@ -1,18 +1,14 @@
 """Standard errors and bias of loadings, by the deletion of single cells."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from skmultiway._utils import MEMORY_LIMIT, Array, check_choice, check_flag, public
-from skmultiway.inspection._chart import Chart
-from skmultiway.inspection._linear import linear_numbers
-from skmultiway.inspection._models import check_smooth, read_model
+from skmultiway.decomposition._interface import Derivatives
+from skmultiway.decomposition._training import Training
 from skmultiway.inspection._pseudovalues import approximate, ordinary
-from skmultiway.inspection._training import Training
 from skmultiway.inspection._uncertainty import Uncertainty, nonnegative_modes
 
 _METHODS = ("J", "LP", "LQ", "RLQ", "RLQL", "RLQM", "MLP", "MLQ")
@@ -78,6 +74,9 @@ def jackknife(
     The standard errors assume that the errors of the cells are independent. Those of real spectra
     seldom are, and then the standard errors are too small; see :func:`level_jackknife`.
 
+    If ``missing_weight_`` is above 0, the missing cells count as zeros of that weight, which are
+    never deleted. Only "J" takes a fit with ``alpha`` above 0.
+
     Parameters
     ----------
     model : PARAFAC
@@ -125,28 +124,26 @@ def jackknife(
     """
     check_choice(method, "method", _METHODS)
     full = check_flag(covariance, "covariance")
-    model, data = read_model(model, X, "jackknife")
+    training = Training(model, X, "jackknife", "derivatives", cell_weight, memory_limit)
     if method != "J":
-        check_smooth(model, data, f"method={method!r}", "Use level_jackknife, or method='J'")
-    chart = Chart.of(Training.of(model, data, cell_weight, memory_limit), normalization)
-    chart.check_freedom("jackknife")
-    _check_memory(chart, method, full)
+        training.model.check_smooth(f"method={method!r}", "Use level_jackknife, or method='J'")
+    fit = training.model.derivatives(training, normalization)
+    training.check_freedom(fit.n_parameters, "jackknife")
+    _check_memory(fit, method, full)
     if method == "J":
-        moments = ordinary(chart, full, n_jobs, verbose)
+        (shift, spread), rank = ordinary(fit, full, n_jobs, verbose), fit.n_parameters
     else:
-        moments = approximate(chart, method, full)
-    variances = moments.spread.diagonal() if full else moments.spread
+        (shift, spread), rank = approximate(fit, method, full)
     return Jackknife(
-        factors=chart.report(chart.point + moments.shift),
-        standard_errors=chart.report(np.sqrt(np.maximum(variances, 0.0))),
-        degrees_of_freedom=chart.training.n_cells - moments.n_parameters,
-        mode_names=model.mode_names_,
-        labels=model.labels_,
-        _nonnegative=nonnegative_modes(model, chart.report(chart.point)),
-        bias=chart.report(0.0 - moments.shift),
-        covariance=_in_units(moments.spread, chart.units()) if full else None,
+        factors=fit.report(fit.point + shift),
+        standard_errors=fit.report(np.sqrt(np.maximum(spread.diagonal() if full else spread, 0.0))),
+        degrees_of_freedom=training.n_cells - rank,
+        _nonnegative=nonnegative_modes(training.model, fit.report(fit.point)),
+        bias=fit.report(0.0 - shift),
+        covariance=_in_units(spread, fit.units) if full else None,
         method=method,
         normalization=normalization,
+        **training.model.names,
     )
 
 
@@ -157,13 +154,13 @@ def _in_units(covariance: Array, units: Array) -> Array:
         return covariance + covariance.T
 
 
-def _check_memory(chart: Chart, method: str, full: bool) -> None:
-    training, size = chart.training, chart.layout.size
+def _check_memory(fit: Derivatives, method: str, full: bool) -> None:
+    training, size = fit.training, fit.layout.size
     request = f"The {method} jackknife of {training.n_cells} cells and {size} loadings"
     if method == "J":
         numbers, alternative = 2 * training.n_cells * size, "Use method='LP' or level_jackknife"
     else:
-        numbers, alternative = linear_numbers(chart, "M" in method), "Use level_jackknife"
+        numbers, alternative = fit.matrix_numbers("M" in method), "Use level_jackknife"
     training.check_memory(numbers, request, alternative)
     if full:
         request = f"{request}, with their covariance,"

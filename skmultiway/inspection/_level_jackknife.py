@@ -1,7 +1,5 @@
 """Standard errors of loadings, and the influence of levels, by refits without each level."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -9,12 +7,10 @@ from typing import Any
 import numpy as np
 
 from skmultiway._data import Labels, as_result
+from skmultiway._linalg.schur import other_modes
 from skmultiway._utils import MEMORY_LIMIT, Array, check_mode, public
-from skmultiway.decomposition._parafac.derivatives.sums import layout_of, other_modes
-from skmultiway.inspection._chart import Chart
-from skmultiway.inspection._models import read_model
+from skmultiway.decomposition._training import Training
 from skmultiway.inspection._refit import Refitter, run_refits
-from skmultiway.inspection._training import Training
 from skmultiway.inspection._uncertainty import Uncertainty, nonnegative_modes
 
 _TOLERANCE = 1e-10
@@ -81,7 +77,8 @@ def level_jackknife(
     """Refit a PARAFAC model without each level of a mode, such as each sample.
 
     The standard errors assume that the slabs are independent of each other, but allow correlated
-    errors within a slab. Refits start from the fit and obey its constraints.
+    errors within a slab. Refits start from the fit, obey its constraints, and keep its
+    ``missing_weight_`` and ``alpha``.
 
     Parameters
     ----------
@@ -117,37 +114,35 @@ def level_jackknife(
     >>> int(level_jackknife(PARAFAC(2).fit(X), X).displacement.argmax())
     5
     """
-    model, data = read_model(model, X, "level_jackknife")
-    mode = check_mode(mode, "mode", data.ndim, model.mode_names_)
-    layout, length = layout_of(model.factors_), data.shape[mode]
-    training = Training.of(model, data, cell_weight, memory_limit)
+    training = Training(model, X, "level_jackknife", "refit", cell_weight, memory_limit)
+    data, refitter = training.data, Refitter(training, _TOLERANCE)
+    mode = check_mode(mode, "mode", data.ndim, training.model.labels.mode_names)
+    layout, length = refitter.layout, data.shape[mode]
     training.check_memory(
         4 * length * layout.size,
         f"level_jackknife for {length} levels and {layout.size} loadings",
         "Choose a shorter mode, use the level_leverage of influence",
     )
-    levels = np.flatnonzero(training.fitted_levels()[mode])
+    levels = np.flatnonzero(training.fitted_levels[mode])
     if len(levels) < 3:
         raise ValueError(
             f"level_jackknife needs at least 3 fitted levels, but {data.labels.name_mode(mode)} "
             f"has {len(levels)}. Choose another mode, or use jackknife."
         )
-    chart = Chart.of(training)
-    refit = partial(Refitter.of(training, _TOLERANCE).without_level, mode=mode)
-    points = np.full((length, layout.size), np.nan)
+    points, displacement = np.full((length, layout.size), np.nan), np.full(length, np.nan)
+    refit = partial(refitter.without_level, mode=mode)
     points[levels] = run_refits(refit, levels, 1, n_jobs, verbose)
-    displacement = np.full(length, np.nan)
-    displacement[levels] = _displacement(chart, points[levels], mode)
+    displacement[levels] = _displacement(training.factors(), layout.split(points[levels]), mode)
+    factors = [as_result(factor, data) for factor in training.model.factors()]
     return LevelJackknife(
-        factors=[factor.copy() for factor in model.factors_],
-        standard_errors=chart.report(_standard_errors(points)),
+        factors=factors,
+        standard_errors=training.report(layout.split(_standard_errors(points))),
         degrees_of_freedom=len(levels) - 1,
-        mode_names=model.mode_names_,
-        labels=model.labels_,
-        _nonnegative=nonnegative_modes(model, model.factors_),
-        estimates=chart.report(points),
+        _nonnegative=nonnegative_modes(training.model, factors),
+        estimates=training.report(layout.split(points)),
         displacement=as_result(displacement, data),
         mode=mode,
+        **training.model.names,
     )
 
 
@@ -160,11 +155,10 @@ def _standard_errors(points: Array) -> Array:
     return np.sqrt(deviations.sum(axis=0, where=known) * (counts - 1) / counts)
 
 
-def _displacement(chart: Chart, points: Array, mode: int) -> Array:
+def _displacement(factors: list[Array], refits: list[Array], mode: int) -> Array:
     squares = []
-    for other in other_modes(len(chart.factors), mode):
-        refits = chart.layout.split(points)[other]
-        both = np.where(np.isnan(refits), 0.0, np.broadcast_arrays(refits, chart.factors[other]))
+    for m in other_modes(len(factors), mode):
+        both = np.where(np.isnan(refits[m]), 0.0, np.broadcast_arrays(refits[m], factors[m]))
         both /= np.fmax(np.linalg.norm(both, axis=2, keepdims=True), 1e-150)
         squares.append(((both[0] - both[1]) ** 2).sum(axis=1))
     return np.sqrt(np.mean(squares, axis=(0, 2)))

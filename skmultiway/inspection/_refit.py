@@ -1,122 +1,75 @@
 """Warm refits without a cell or a level, lined up with the full fit."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
-from skmultiway._data import Cells
+from skmultiway._linalg.schur import Layout
 from skmultiway._utils import Array, collect_warnings, run_tasks, warn
-from skmultiway.decomposition._parafac.derivatives.sums import layout_of
+from skmultiway.decomposition._training import Training
 from skmultiway.exceptions import MissingDataWarning
-from skmultiway.inspection._training import Training
-from skmultiway.metrics import match_components
 
 _FEWEST_ITERATIONS = 2000
 # One cell moves the loss very little, and the jackknife multiplies the move by the number of cells.
 CELL_TOLERANCE = 1e-14
 _CELLS_PER_TASK = 16
-_KEEP_LENGTH = ("basis", "fixed", "tied")  # constraints that need all the levels of their mode
+
+Refit = Callable[[int], tuple[Array, bool]]
 
 
-@dataclass(frozen=True)
 class Refitter:
     """What a worker needs, in the units of a ``Training``.
 
-    A refit gives the parameters as one vector, NaN where it has none, and whether it converged.
+    Missing cells that the fit counts as zeros are such cells here too, so the penalty stays as it
+    was, and a deleted cell does not join it. A refit gives the parameters as one vector, NaN where
+    it has none, and whether it converged.
     """
 
-    estimator: Any
-    values: Array  # NaN in the cells that are not used
-    weights: Array | None
-    factors: list[Array]  # NaN in unfitted levels
-    mode_names: tuple[str, ...] | None
-    constraints: tuple[str, ...]
+    def __init__(self, training: Training, tol: float) -> None:
+        self.model, self.precision = training.model, (tol, _FEWEST_ITERATIONS)
+        self.values = np.where(training.in_loss, training.cells, np.nan)
+        self.weights = None
+        if training.loss_weights is not None and training.is_weighted:
+            self.weights = training.loss_weights / training.mean_weight
+        fitted = zip(training.fitted_levels, training.factors(), strict=True)
+        self.factors = [np.where(levels[:, None], factor, np.nan) for levels, factor in fitted]
+        self.layout = Layout([factor.shape for factor in self.factors])
 
-    @classmethod
-    def of(cls, training: Training, tol: float) -> Refitter:
-        model = training.model
-        estimator = clone(model).set_params(
-            n_init=1,
-            max_iter=max(model.max_iter, _FEWEST_ITERATIONS),
-            tol=min(model.tol, tol),
-            sample_shape=None,
-            n_jobs=None,
-            verbose=False,
-        )
-        fitted = zip(training.fitted_levels(), training.factors(), strict=True)
-        return cls(
-            estimator,
-            np.where(training.used, training.cells, np.nan),
-            training.weights if model._cell_weighted else None,
-            [np.where(levels[:, None], factor, np.nan) for levels, factor in fitted],
-            model.mode_names_,
-            model._mode_constraints,
-        )
-
-    def polished(self) -> Refitter:
-        """Return the same, starting from the least-squares fit to this tolerance."""
-        point = self._aligned(self._fit(self.values, self.weights, self.factors).factors_)
-        return replace(self, factors=layout_of(self.factors).split(point))
-
-    def without_cell(self, position: int) -> tuple[Array, bool]:
+    def without_cells(self, index: Any) -> tuple[Array, bool]:
+        """Refit without the cells at ``index`` of the flattened array."""
         values = self.values.copy()
-        values.flat[position] = np.nan
-        refit = self._fit(values, self.weights, self.factors)
-        return self._aligned(refit.factors_), refit.converged_
+        values.flat[index] = np.nan
+        return self._aligned(*self._fit(values, self.weights, self.factors))
 
     def without_level(self, level: int, mode: int) -> tuple[Array, bool]:
-        if self.constraints[mode] in _KEEP_LENGTH:
-            values = self.values.copy()
-            np.moveaxis(values, mode, 0)[level] = np.nan
-            refit = self._fit(values, self.weights, self.factors)
-            return self._aligned(refit.factors_), refit.converged_
+        if self.model.why_not_split(mode, self.values.ndim, self.model.labels.mode_names):
+            positions = np.arange(self.values.size).reshape(self.values.shape)
+            return self.without_cells(positions.take(level, axis=mode))
         weights = None if self.weights is None else np.delete(self.weights, level, axis=mode)
         start = list(self.factors)
         start[mode] = np.delete(start[mode], level, axis=0)
-        refit = self._fit(np.delete(self.values, level, axis=mode), weights, start)
-        factors = list(refit.factors_)
+        factors, converged = self._fit(np.delete(self.values, level, axis=mode), weights, start)
         factors[mode] = np.insert(factors[mode], level, np.nan, axis=0)
-        return self._aligned(factors), refit.converged_
+        return self._aligned(factors, converged)
 
-    def _fit(self, values: Array, weights: Array | None, start: list[Array]) -> Any:
-        X: Any = values
-        if self.mode_names is not None:  # the constraints may name their modes
-            positions = np.arange(values.size)
-            X = Cells(values.ravel(), positions, values.shape, mode_names=self.mode_names)
+    def _fit(self, values: Array, weights: Any, start: list[Array]) -> tuple[list[Array], bool]:
         with collect_warnings():  # the caller gives one warning for all the refits
-            return clone(self.estimator).set_params(init=start).fit(X, cell_weight=weights)
+            refit = self.model.refit(values, weights, start, *self.precision)
+        return refit.factors(), refit.estimator.converged_
 
-    def _aligned(self, factors: list[Array]) -> Array:
-        """Give a refit the full fit's order, and its signs and lengths over the shared levels."""
-        order = match_components(self.factors, factors).order
-        factors = [factor[:, order] for factor in factors]
-        for mode in range(1, len(factors)):
-            shared = ~np.isnan(factors[mode] + self.factors[mode])[:, 0]
-            new, old = factors[mode][shared], self.factors[mode][shared]
-            now, before = np.linalg.norm([new, old], axis=1)
-            scale = np.divide(now, before, out=np.ones(len(order)), where=now * before > 0)
-            scale = np.copysign(scale, (new * old).sum(axis=0))
-            factors[mode], factors[0] = factors[mode] / scale, factors[0] * scale
-        return layout_of(factors).join(factors)
+    def _aligned(self, factors: list[Array], converged: bool) -> tuple[Array, bool]:
+        return self.layout.join(self.model.align(self.factors, factors)), converged
 
 
-def _refit_each(refit: Callable[[int], tuple[Array, bool]], indices: Array) -> tuple[Array, int]:
+def _refit_each(refit: Refit, indices: Array) -> tuple[Array, int]:
     points, converged = zip(*map(refit, indices.tolist()), strict=True)
     return np.array(points), len(indices) - sum(converged)
 
 
 def run_refits(
-    refit: Callable[[int], tuple[Array, bool]],
-    indices: Array,
-    per_task: int,
-    n_jobs: int | None,
-    verbose: bool,
+    refit: Refit, indices: Array, per_task: int, n_jobs: int | None, verbose: bool
 ) -> Array:
     """Return the parameters that ``refit`` gives for each index, ``(indices, parameters)``."""
     tasks = [(refit, indices[i : i + per_task]) for i in range(0, len(indices), per_task)]
@@ -136,10 +89,11 @@ def refit_without_cells(
     training: Training, positions: Array, n_jobs: int | None, verbose: bool
 ) -> tuple[Array, Array]:
     """Return the least-squares parameters, and those without each of the cells. NaN becomes 0."""
-    refitter = Refitter.of(training, CELL_TOLERANCE).polished()
+    refitter = Refitter(training, CELL_TOLERANCE)
+    centre = refitter.without_cells([])[0]  # the fit itself, to this tolerance
+    refitter.factors = refitter.layout.split(centre)
     per_task = min(_CELLS_PER_TASK, 1 + len(positions) // _CELLS_PER_TASK)
-    points = run_refits(refitter.without_cell, positions, per_task, n_jobs, verbose)
-    centre = layout_of(refitter.factors).join(refitter.factors)
+    points = run_refits(refitter.without_cells, positions, per_task, n_jobs, verbose)
     lost = np.isnan(points) & ~np.isnan(centre)
     warn_levels_kept(int(lost.any(axis=1).sum()))
     np.copyto(points, centre, where=lost)

@@ -1,7 +1,5 @@
 """What the results of the jackknives share."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from skmultiway._utils import Array, check_number
+from skmultiway.decomposition._interface import ModelInterface
 
 
 def check_confidence(confidence: Any) -> float:
@@ -17,11 +16,9 @@ def check_confidence(confidence: Any) -> float:
     return float(confidence)
 
 
-def nonnegative_modes(model: Any, factors: list[Array]) -> tuple[bool, ...]:
+def nonnegative_modes(model: ModelInterface, factors: list[Array]) -> tuple[bool, ...]:
     """Tell which modes are constrained, and stay non-negative in the normalized ``factors``."""
-    return tuple(
-        bool(model._is_nonnegative(m) and not (f < 0).any()) for m, f in enumerate(factors)
-    )
+    return tuple(model.is_nonnegative(m) and not (f < 0).any() for m, f in enumerate(factors))
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -6,32 +6,20 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from skmultiway._linalg.products import unit_columns
+from skmultiway._data import Labels
 from skmultiway._utils import Array
-from skmultiway.decomposition import PARAFAC, DTLDInitializer
-from skmultiway.decomposition._wrappers import unwrap
+from skmultiway.decomposition._wrappers import find_model
 
-_FORMS = "a fitted PARAFAC or DTLDInitializer, a list of factors, or a (weights, factors) pair"
-
-
-def find_multilinear(model: Any, name: str, allowed: str) -> PARAFAC | DTLDInitializer:
-    """Return the fitted sum of rank-one components that ``model`` is or contains."""
-    model = unwrap(model)
-    if isinstance(model, PARAFAC | DTLDInitializer):
-        return model
-    remedy = ""
-    if hasattr(model, "core_"):
-        remedy = " The components of a Tucker model can be rotated, so they have no identity."
-    raise ValueError(f"{name} must be {allowed}; got a {type(model).__name__}.{remedy}")
+_FORMS = "a list of factors or a (weights, factors) pair"
 
 
-def read_factors(model: Any, name: str) -> list[Array]:
+def read_factors(model: Any, name: str) -> tuple[list[Array], Labels]:
     """Return one ``(levels, components)`` float64 factor per mode; NaN marks an unknown level."""
     if isinstance(model, BaseEstimator | str) or not isinstance(model, Iterable):
-        factors = find_multilinear(model, name, _FORMS).factors_
-        return [factor.astype(np.float64) for factor in factors]
+        found = find_model(model, f"The argument {name}, if not {_FORMS},", "components")
+        return found.factors(), found.labels
     if isinstance(model, np.ndarray) and model.dtype != object:
-        raise ValueError(f"{name} must be {_FORMS}; got one array. For one factor, pass [factor].")
+        raise ValueError(f"{name} is one array, not {_FORMS}. For one factor, pass [factor].")
     parts, weights = list(model), None
     if len(parts) == 2 and _is_factor_list(parts[1]):
         weights, parts = parts[0], list(parts[1])
@@ -52,18 +40,8 @@ def read_factors(model: Any, name: str) -> list[Array]:
         factors[0] = factors[0] * weights
     if any(np.isinf(factor).any() for factor in factors):
         raise ValueError(f"{name} contains infinity. Pass finite factors.")
-    return factors
+    return factors, Labels()
 
 
 def _is_factor_list(part: Any) -> bool:
     return isinstance(part, list | tuple) and any(np.ndim(item) == 2 for item in part)
-
-
-def known_levels(*factors: Array) -> list[Array]:
-    """Return the factors over the levels that all of them know, with unit columns."""
-    known = ~np.any([np.isnan(factor).any(axis=1) for factor in factors], axis=0)
-    if not known.any():
-        raise ValueError(
-            "A mode has no level whose loadings are all known (not NaN). Leave that mode out."
-        )
-    return [unit_columns(factor[known])[0] for factor in factors]

@@ -9,8 +9,8 @@ import numpy as np
 
 from skmultiway._linalg.products import khatri_rao
 from skmultiway._utils import Array, check_modes, check_number, public
-from skmultiway.decomposition._wrappers import unwrap
-from skmultiway.metrics._factors import known_levels, read_factors
+from skmultiway.decomposition._matching import known_levels
+from skmultiway.metrics._factors import read_factors
 
 _MOST_SUBSETS = 10**6
 _BATCH = 2048
@@ -113,13 +113,14 @@ def identifiability(model: Any, *, modes: Any = None, tol: float = 1e-6) -> Iden
     ((3, 3, 2), True, True)
     """
     tol = check_number(tol, "tol", 1e-14, 0.99)
-    factors = [_compact(known_levels(factor)[0]) for factor in read_factors(model, "model")]
+    factors, labels = read_factors(model, "model")
+    factors = [_compact(known_levels(factor)[0]) for factor in factors]
     n_modes, n_components = len(factors), factors[0].shape[1]
     if n_modes < 2:
         raise ValueError("model has one factor. Pass the factors of all its modes.")
     pairs: list[Any] = list(itertools.combinations(range(n_modes), 2))
     if modes is not None:
-        pairs = [check_modes(modes, "modes", n_modes, getattr(unwrap(model), "mode_names_", None))]
+        pairs = [check_modes(modes, "modes", n_modes, labels.mode_names)]
         if len(pairs[0]) != 2:
             raise ValueError(f"modes must be the two modes for IC1 and IC2; got {modes!r}.")
     margins = {pair: _margins(factors, pair) for pair in pairs}

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
+from skmultiway._data import Labels
 from skmultiway._utils import Array, check_modes, public
-from skmultiway.decomposition._wrappers import unwrap
-from skmultiway.metrics._factors import known_levels, read_factors
+from skmultiway.decomposition._matching import match_factors
+from skmultiway.metrics._factors import read_factors
 
 
 @public("skmultiway.metrics")
@@ -53,7 +53,7 @@ class ComponentMatch:
 
     def align(self, b: Any) -> list[Array]:
         """Return the matched columns of the factors of ``b``, in the order and signs of ``a``."""
-        factors = read_factors(b, "b")
+        factors = read_factors(b, "b")[0]
         if len(factors) != len(self.signs) or factors[0].shape[1] <= self.order.max():
             raise ValueError("b has other modes or components than were matched. Pass that model.")
         return [f[:, self.order] * signs for f, signs in zip(factors, self.signs, strict=True)]
@@ -95,16 +95,10 @@ def match_components(a: Any, b: Any, *, modes: Any = None) -> ComponentMatch:
     >>> bool(abs(match.align(model)[1] - truth[1]).max() < 0.05)
     True
     """
-    ours, theirs = read_factors(a, "a"), read_factors(b, "b")
-    compared = _check_comparable(unwrap(a), unwrap(b), ours, theirs, modes)
-    pairs = (known_levels(ours[mode], theirs[mode]) for mode in compared)
-    cosines = np.clip([left.T @ right for left, right in pairs], -1.0, 1.0)
-    matched, order = linear_sum_assignment(np.abs(cosines).prod(axis=0), maximize=True)
-    agreement = np.zeros((len(ours), len(order)))
-    agreement[list(compared)] = cosines[:, matched, order]
-    signs = np.where(agreement < 0, -1.0, 1.0)
-    signs[np.abs(agreement).argmin(axis=0), np.arange(len(order))] *= signs.prod(axis=0)
-    return ComponentMatch(matched, order, signs, {m: np.abs(agreement[m]) for m in compared})
+    (ours, labels), (theirs, other_labels) = read_factors(a, "a"), read_factors(b, "b")
+    compared = _check_comparable(ours, theirs, modes, labels.mode_names or other_labels.mode_names)
+    _check_same_levels(labels, other_labels, compared)
+    return ComponentMatch(*match_factors(ours, theirs, compared))
 
 
 @public("skmultiway.metrics")
@@ -142,15 +136,14 @@ def factor_match_score(a: Any, b: Any, *, modes: Any = None) -> float:
 
 
 def _check_comparable(
-    a: Any, b: Any, ours: list[Array], theirs: list[Array], modes: Any
+    ours: list[Array], theirs: list[Array], modes: Any, names: tuple[str, ...] | None
 ) -> tuple[int, ...]:
     shapes = [tuple(len(factor) for factor in factors) for factors in (ours, theirs)]
     both = f"a is a model of shape {shapes[0]} and b of shape {shapes[1]}"
     if len(ours) != len(theirs):
         raise ValueError(f"{both}. They must have the same modes.")
-    names, other_names = (getattr(model, "mode_names_", None) for model in (a, b))
     chosen = range(len(ours)) if modes is None else modes
-    compared = check_modes(chosen, "modes", len(ours), names or other_names)
+    compared = check_modes(chosen, "modes", len(ours), names)
     if not compared:
         raise ValueError("modes is empty. List the modes to compare, or pass None for all.")
     for mode in compared:
@@ -158,15 +151,13 @@ def _check_comparable(
             raise ValueError(
                 f"{both}, so mode {mode} cannot be compared. List the other modes in `modes`."
             )
-    if names and other_names:
-        _check_same_levels(a, b, compared)
     return compared
 
 
-def _check_same_levels(a: Any, b: Any, compared: tuple[int, ...]) -> None:
-    levels = tuple(labels if mode in compared else None for mode, labels in enumerate(a.labels_))
+def _check_same_levels(a: Labels, b: Labels, compared: tuple[int, ...]) -> None:
+    levels = tuple(own if mode in compared else None for mode, own in enumerate(a.levels or ()))
     try:
-        a._labels._replace(levels=levels).check_same(b._labels, first_mode=0)
+        Labels(a.mode_names, levels).check_same(b, first_mode=0)
     except ValueError:
         raise ValueError(
             f"a and b were fitted to other modes or coordinates in the modes {compared}. List "

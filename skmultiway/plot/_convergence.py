@@ -8,11 +8,8 @@ from typing import Any
 import numpy as np
 
 from skmultiway._utils import Array, public
-from skmultiway.decomposition import PARAFAC
-from skmultiway.decomposition._tucker.estimators import TUCKER
 from skmultiway.plot._display import PANEL, Display, takes_arrays
 from skmultiway.plot._levels import Levels
-from skmultiway.plot._read import find_model
 from skmultiway.plot._series import draw_line, label_panel, scale_losses
 
 
@@ -71,7 +68,7 @@ class ConvergenceDisplay(Display):
         -------
         ConvergenceDisplay
         """
-        model = find_model(model, cls, (PARAFAC, *TUCKER))
+        model = cls._find_model(model, "starts").estimator
         return cls(model.loss_curve_, model.start_losses_, converged=model.converged_).plot(ax)
 
     def plot(self, ax: Any = None) -> ConvergenceDisplay:

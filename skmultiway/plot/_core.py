@@ -9,10 +9,8 @@ import numpy as np
 
 from skmultiway._utils import check_integer, public
 from skmultiway.decomposition import CoreShares
-from skmultiway.decomposition._tucker.estimators import TUCKER
 from skmultiway.plot._display import Display, takes_arrays
 from skmultiway.plot._levels import Levels
-from skmultiway.plot._read import find_model
 from skmultiway.plot._text import one_line, short, write
 
 _MOST_ENTRIES = 1000
@@ -77,7 +75,7 @@ class CoreDisplay(Display):
         -------
         CoreDisplay
         """
-        model = find_model(model, cls, TUCKER)
+        model = cls._find_model(model, "core").estimator
         shares = model.core_shares()
         return cls(shares, max_entries=max_entries, mode_names=model.mode_names_).plot(ax)
 

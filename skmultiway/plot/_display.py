@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from skmultiway._data import Labels
 from skmultiway._utils import Array, import_extra
+from skmultiway.decomposition._interface import ModelInterface
+from skmultiway.decomposition._wrappers import find_model
+from skmultiway.plot._levels import Levels
 from skmultiway.plot._text import text_width, write
 
 PANEL = (4.0, 3.2)  # inches, with the ticks and labels of numeric axes
@@ -50,6 +54,19 @@ class Display:
     legend_: Any
     _own_figure: bool
     _n_columns: int
+    mode_names: tuple[str, ...] | None
+    labels: tuple[Array | None, ...] | None
+
+    @classmethod
+    def _find_model(cls, model: Any, offer: str = "factors") -> ModelInterface:
+        return find_model(model, f"{cls.__name__}.from_estimator", offer)
+
+    @property
+    def _labels(self) -> Labels:
+        return Labels(self.mode_names, self.labels)
+
+    def _levels(self, modes: Sequence[int], lengths: Iterable[int]) -> list[Levels]:
+        return [Levels.of(self._labels, *pair) for pair in zip(modes, lengths, strict=True)]
 
     def _open(self, ax: Any, sizes: Sequence[tuple[float, float]], most_columns: int = 3) -> None:
         """Get one panel for each ``(width, height)``, which only a new figure has to honour."""

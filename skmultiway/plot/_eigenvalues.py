@@ -7,12 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from skmultiway._data import Labels
 from skmultiway._utils import Array, public
-from skmultiway.decomposition import DTLDInitializer
 from skmultiway.plot._display import Display, takes_arrays
 from skmultiway.plot._levels import Levels
-from skmultiway.plot._read import find_model
 from skmultiway.plot._series import (
     component_entries,
     draw_line,
@@ -87,20 +84,11 @@ class EigenvalueDisplay(Display):
         -------
         EigenvalueDisplay
         """
-        model = find_model(model, cls, (DTLDInitializer,))
-        if not hasattr(model, "eigenvalues_"):
-            raise ValueError(
-                f"Only method='slabs' has eigenvalues by slab, and this model has "
-                f"method={model.method!r}. Fit DTLDInitializer(method='slabs')."
-            )
-        return cls(
-            model.eigenvalues_,
-            model.slab_losses_[:, -1],
-            model.best_slab_,
-            mode=model.slab_modes_[0] if len(model.slab_modes_) == 1 else None,
-            mode_names=model.mode_names_,
-            labels=model.labels_,
-        ).plot(ax)
+        found = cls._find_model(model, "eigenvalues")
+        model = found.estimator
+        mode = model.slab_modes_[0] if len(model.slab_modes_) == 1 else None
+        losses = model.slab_losses_[:, -1]
+        return cls(model.eigenvalues_, losses, model.best_slab_, mode=mode, **found.names).plot(ax)
 
     def plot(self, ax: Any = None) -> EigenvalueDisplay:
         """Draw the display, and return it.
@@ -113,7 +101,7 @@ class EigenvalueDisplay(Display):
         eigenvalues, losses = (np.asarray(x, dtype=float) for x in (self.eigenvalues, self.losses))
         slabs = Levels.counted("slab", len(losses))
         if self.mode is not None:
-            slabs = Levels.of(Labels(self.mode_names, self.labels), self.mode, len(losses))
+            slabs = Levels.of(self._labels, self.mode, len(losses))
         self._open(ax, [panel_size(slabs)] * 2)
         left, right = self.axes_
         self.lines_ = [draw_line(left, slabs, v, **style(r)) for r, v in enumerate(eigenvalues.T)]

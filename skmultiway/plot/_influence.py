@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 from scipy.stats import median_abs_deviation
 
-from skmultiway._data import Labels
 from skmultiway._utils import MEMORY_LIMIT, Array, check_integer, check_mode, public
 from skmultiway.inspection import Influence, influence
 from skmultiway.plot._display import Display, takes_arrays
 from skmultiway.plot._levels import Levels, name_mode
 from skmultiway.plot._names import name_points
-from skmultiway.plot._read import check_result, find_model
+from skmultiway.plot._read import check_result, names_of
 from skmultiway.plot._text import text_width, write
 
 _TIMES_THE_MEAN = 2.0
@@ -114,7 +113,7 @@ class InfluenceDisplay(Display):
         -------
         InfluenceDisplay
         """
-        find_model(model, cls)
+        cls._find_model(model, "leverages")
         result = influence(model, X, cell_weight=cell_weight, memory_limit=memory_limit)
         return cls.from_result(result, mode=mode, max_names=max_names, ax=ax)
 
@@ -141,14 +140,8 @@ class InfluenceDisplay(Display):
         """
         check_result(result, cls, (Influence,), "influence")
         index = check_mode(mode, "mode", len(result.level_sse), result.mode_names)
-        return cls(
-            result.level_leverage[index],
-            result.level_sse[index],
-            mode=index,
-            max_names=max_names,
-            mode_names=result.mode_names,
-            labels=result.labels,
-        ).plot(ax)
+        points = result.level_leverage[index], result.level_sse[index]
+        return cls(*points, mode=index, max_names=max_names, **names_of(result)).plot(ax)
 
     def plot(self, ax: Any = None) -> InfluenceDisplay:
         """Draw the display, and return it.
@@ -160,8 +153,7 @@ class InfluenceDisplay(Display):
         """
         most = check_integer(self.max_names, "max_names", minimum=0)
         points = np.column_stack([self.leverage, self.sse]).astype(float)
-        labels = Labels(self.mode_names, self.labels)
-        names = Levels.of(labels, self.mode, len(points)).names
+        names = Levels.of(self._labels, self.mode, len(points)).names
         limits, ranked, outlying = _screen(points)
         self._open(ax, [(4.8 + text_width(names), 4.2)])
         self.limits_, self.outliers_ = limits, ranked[outlying[ranked]]
@@ -174,7 +166,7 @@ class InfluenceDisplay(Display):
         look = {"color": "0.6", "linestyle": "--", "linewidth": 0.8}
         self.lines_ = [ax.axvline(limits[0], **look), ax.axhline(limits[1], **look)]
         ax.ticklabel_format(axis="y", scilimits=(-3, 4))
-        write(ax.set_title("", fontsize="medium"), name_mode(labels, self.mode))
+        write(ax.set_title("", fontsize="medium"), name_mode(self._labels, self.mode))
         named = ranked if len(ranked) <= most else self.outliers_[:most]
         self.texts_ = name_points(ax, [(points[i], names[i], None) for i in named], points)
         return self

@@ -9,11 +9,10 @@ import numpy as np
 
 from skmultiway._data import Labels
 from skmultiway._utils import Array, check_integer, check_modes, public
-from skmultiway.decomposition._tucker.estimators import TUCKER
 from skmultiway.plot._display import Display, takes_arrays
 from skmultiway.plot._levels import Levels, name_mode
 from skmultiway.plot._names import name_points
-from skmultiway.plot._read import check_indices, find_model
+from skmultiway.plot._read import check_indices
 from skmultiway.plot._text import text_width, write
 
 _LOOKS = ({"color": "C0", "marker": "o"}, {"color": "C3", "marker": "^"})
@@ -109,7 +108,8 @@ class JointDisplay(Display):
         -------
         JointDisplay
         """
-        model = find_model(model, cls, TUCKER)
+        found = cls._find_model(model, "core")
+        model = found.estimator
         pair = check_modes(modes, "modes", len(model.shape_), model.mode_names_)
         others = [mode for mode in range(len(model.shape_)) if mode not in pair]
         if isinstance(component, str) and component == "auto":
@@ -117,16 +117,15 @@ class JointDisplay(Display):
             component = [0] * len(others) if reduced else None
         first, second = model.joint_coordinates(modes, component=component)
         if component is None:
-            _check_average(model, first, second)
+            _check_average(found.core("A joint plot"), model.shape_, first, second)
         return cls(
             first,
             second,
             modes=(pair[0], pair[1]),
             dimensions=dimensions,
             max_names=max_names,
-            name=_name_plane(model, others, component),
-            mode_names=model.mode_names_,
-            labels=model.labels_,
+            name=_name_plane(model, found.labels, others, component),
+            **found.names,
         ).plot(ax)
 
     def plot(self, ax: Any = None) -> JointDisplay:
@@ -139,8 +138,7 @@ class JointDisplay(Display):
         """
         most, shown = check_integer(self.max_names, "max_names", 0), self._check_dimensions()
         clouds = [np.asarray(cloud, dtype=float)[:, shown] for cloud in (self.first, self.second)]
-        labels = Labels(self.mode_names, self.labels)
-        scales = [Levels.of(labels, m, len(c)) for m, c in zip(self.modes, clouds, strict=True)]
+        scales = self._levels(self.modes, map(len, clouds))
         side = 5.0 + max(text_width(levels.names) for levels in scales)
         self._open(ax, [(side + 0.8, side)])
         ax, named, self.lines_ = self.ax_, [], []
@@ -156,7 +154,7 @@ class JointDisplay(Display):
         ax.set_aspect("equal", adjustable="datalim")  # or angles would mean nothing
         ax.margins(0.12)
         write(ax.set_title("", fontsize="medium"), self.name or "")
-        modes = [name_mode(labels, mode) for mode in self.modes]
+        modes = [name_mode(self._labels, mode) for mode in self.modes]
         self._add_legend(list(zip(self.lines_, modes, strict=True)))
         named.sort(key=lambda one: -np.hypot(*one[0]))  # far points say the most
         self.texts_ = name_points(ax, named, np.vstack(clouds))
@@ -183,10 +181,10 @@ def _to_name(cloud: Array, levels: Levels, most: int, joined: bool) -> Array:
     return known[steps.round().astype(int)]
 
 
-def _check_average(model: Any, first: Array, second: Array) -> None:
+def _check_average(core: Array, shape: tuple[int, ...], first: Array, second: Array) -> None:
     """Refuse a plane that holds nothing but rounding errors."""
     largest = float(np.nanmax(np.abs(first))) * float(np.nanmax(np.abs(second)))
-    typical = float(np.nanmax(np.abs(model.core_))) / np.sqrt(np.prod(model.shape_, dtype=float))
+    typical = float(np.nanmax(np.abs(core))) / np.sqrt(np.prod(shape, dtype=float))
     if largest < 1000 * np.finfo(first.dtype).eps * typical:
         raise ValueError(
             "The average plane is zero, as it is when the array was centred across the other "
@@ -194,8 +192,8 @@ def _check_average(model: Any, first: Array, second: Array) -> None:
         )
 
 
-def _name_plane(model: Any, others: list[int], component: Any) -> str:
-    labels, parts = model._labels, []
+def _name_plane(model: Any, labels: Labels, others: list[int], component: Any) -> str:
+    parts = []
     if component is None:
         return ", ".join(f"average over {name_mode(labels, mode)}" for mode in others)
     for mode, index in zip(others, np.atleast_1d(component), strict=True):

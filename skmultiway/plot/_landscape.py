@@ -8,10 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from skmultiway._data import Labels
-from skmultiway._linalg.products import unit_columns
 from skmultiway._utils import Array, public
-from skmultiway.decomposition._tucker.estimators import TUCKER
 from skmultiway.plot._display import Display, takes_arrays
 from skmultiway.plot._image import (
     add_colorbar,
@@ -20,8 +17,7 @@ from skmultiway.plot._image import (
     image_sizes,
     name_rows_once,
 )
-from skmultiway.plot._levels import Levels
-from skmultiway.plot._read import check_components, check_pair, find_model
+from skmultiway.plot._read import check_components, check_pair
 
 _MOST_PANELS = 24
 
@@ -95,16 +91,12 @@ class LandscapeDisplay(Display):
         -------
         LandscapeDisplay
         """
-        model = find_model(model, cls)
-        pair = check_pair(modes, len(model.shape_), model._labels, cls)
-        chosen = check_components(components, model._n_features_out, _MOST_PANELS)
-        return cls(
-            _landscapes(model, pair, chosen),
-            components=chosen,
-            modes=pair,
-            mode_names=model.mode_names_,
-            labels=model.labels_,
-        ).plot(ax)
+        found = cls._find_model(model)
+        pair = check_pair(modes, found, cls)
+        n_scores = len(found.estimator.get_feature_names_out())
+        chosen = check_components(components, n_scores, _MOST_PANELS)
+        landscapes = found.landscapes(pair, chosen)
+        return cls(landscapes, components=chosen, modes=pair, **found.names).plot(ax)
 
     def plot(self, ax: Any = None) -> LandscapeDisplay:
         """Draw the display, and return it.
@@ -118,11 +110,7 @@ class LandscapeDisplay(Display):
         check_components(None, len(landscapes), _MOST_PANELS)
         peaks = np.fmax.reduce(np.abs(landscapes), axis=(1, 2), keepdims=True)
         relative = landscapes / np.where(peaks > 0, peaks, 1.0)
-        labels = Labels(self.mode_names, self.labels)
-        rows, columns = (
-            Levels.of(labels, mode, n)
-            for mode, n in zip(self.modes, landscapes.shape[1:], strict=True)
-        )
+        rows, columns = self._levels(self.modes, landscapes.shape[1:])
         self._open(ax, image_sizes(rows, columns, len(landscapes)), most_columns=4)
         numbers = range(len(landscapes)) if self.components is None else self.components
         scale = colour_scale([relative])
@@ -134,15 +122,3 @@ class LandscapeDisplay(Display):
             name_rows_once(self.axes_, rows, self._n_columns)
         self.colorbar_ = add_colorbar(self.meshes_[0], self.axes_, "relative to the peak")
         return self
-
-
-def _landscapes(model: Any, pair: tuple[int, int], chosen: list[int]) -> Array:
-    if not isinstance(model, TUCKER):
-        rows, columns = (unit_columns(model.factors_[m][:, chosen].astype(float))[0] for m in pair)
-        return np.einsum("jr,kr->rjk", rows, columns)
-    if len(model.shape_) != 3:
-        raise ValueError(
-            f"A component of a {len(model.shape_)}-way Tucker model has no single landscape over "
-            "two modes. Use LoadingsDisplay or JointDisplay."
-        )
-    return model.components_[chosen].reshape(-1, *model.shape_[1:]).transpose(0, *pair)

@@ -8,12 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from skmultiway._data import Labels
 from skmultiway._utils import Array, public
 from skmultiway.inspection import Jackknife, LevelJackknife
 from skmultiway.plot._display import Display, takes_arrays
-from skmultiway.plot._levels import Levels
-from skmultiway.plot._read import check_components, check_result, find_model
+from skmultiway.plot._read import check_components, check_result, names_of
 from skmultiway.plot._series import (
     check_drawn_modes,
     component_entries,
@@ -95,14 +93,9 @@ class LoadingsDisplay(Display):
         -------
         LoadingsDisplay
         """
-        model = find_model(model, cls)
-        return cls(
-            model.factors_,
-            modes=modes,
-            components=components,
-            mode_names=model.mode_names_,
-            labels=model.labels_,
-        ).plot(ax)
+        found = cls._find_model(model)
+        factors = found.estimator.factors_
+        return cls(factors, modes=modes, components=components, **found.names).plot(ax)
 
     @classmethod
     def from_result(
@@ -132,14 +125,9 @@ class LoadingsDisplay(Display):
         LoadingsDisplay
         """
         check_result(result, cls, (Jackknife, LevelJackknife), "jackknife or level_jackknife")
-        return cls(
-            result.factors,
-            intervals=result.confidence_intervals(confidence),
-            modes=modes,
-            components=components,
-            mode_names=result.mode_names,
-            labels=result.labels,
-        ).plot(ax)
+        options = {"modes": modes, "components": components, **names_of(result)}
+        intervals = result.confidence_intervals(confidence)
+        return cls(result.factors, intervals=intervals, **options).plot(ax)
 
     def plot(self, ax: Any = None) -> LoadingsDisplay:
         """Draw the display, and return it.
@@ -153,8 +141,7 @@ class LoadingsDisplay(Display):
         factors = [np.asarray(self.factors[mode], dtype=float) for mode in modes]
         n_components = max(factor.shape[1] for factor in factors)
         components = check_components(self.components, n_components, _MOST_COMPONENTS)
-        labels = Labels(self.mode_names, self.labels)
-        scales = [Levels.of(labels, m, len(f)) for m, f in zip(modes, factors, strict=True)]
+        scales = self._levels(modes, map(len, factors))
         self._open(ax, [panel_size(levels) for levels in scales])
         self.lines_, self.bands_ = [], []
         for panel, mode, factor, levels in zip(self.axes_, modes, factors, scales, strict=True):

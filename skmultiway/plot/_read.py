@@ -3,25 +3,8 @@
 from collections.abc import Iterable
 from typing import Any
 
-from skmultiway._data import Labels
 from skmultiway._utils import check_modes, is_integer
-from skmultiway.decomposition import PARAFAC, DTLDInitializer
-from skmultiway.decomposition._tucker.estimators import TUCKER
-from skmultiway.decomposition._wrappers import unwrap
-
-_DECOMPOSITIONS = (PARAFAC, DTLDInitializer, *TUCKER)
-
-
-def find_model(model: Any, display: type, kinds: tuple[type, ...] = _DECOMPOSITIONS) -> Any:
-    """Return the fitted decomposition that ``model`` is, or the first that it contains."""
-    found = unwrap(model)
-    if not isinstance(found, kinds):
-        names = " or ".join(kind.__name__ for kind in kinds)
-        raise ValueError(
-            f"{display.__name__}.from_estimator takes a fitted {names}, or a Pipeline or search "
-            f"that contains one; got {type(found).__name__}."
-        )
-    return found
+from skmultiway.decomposition._interface import ModelInterface
 
 
 def check_result(result: Any, display: type, kinds: tuple[type, ...], source: str) -> None:
@@ -32,14 +15,20 @@ def check_result(result: Any, display: type, kinds: tuple[type, ...], source: st
         )
 
 
-def check_pair(modes: Any, n_modes: int, labels: Labels, display: type) -> tuple[int, int]:
+def names_of(result: Any) -> dict[str, Any]:
+    """Return a result's labels, as the keyword arguments of a display."""
+    return {"mode_names": result.mode_names, "labels": result.labels}
+
+
+def check_pair(modes: Any, model: ModelInterface, display: type) -> tuple[int, int]:
     """Return the two modes of a sample that go up and across a panel."""
+    n_modes = len(model.estimator.shape_)
     if n_modes < 3:
         raise ValueError(
             f"{display.__name__} draws two modes of a sample, but this model is two-way. If the "
             "samples were flattened, fit with sample_shape; otherwise use LoadingsDisplay."
         )
-    pair = check_modes(modes, "modes", n_modes, labels.mode_names)
+    pair = check_modes(modes, "modes", n_modes, model.labels.mode_names)
     if len(pair) != 2 or 0 in pair:
         raise ValueError(f"modes must be two modes other than 0, such as (1, 2); got {modes!r}.")
     return pair[0], pair[1]

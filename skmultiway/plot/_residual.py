@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from skmultiway._data import Labels, Multiway, check_multiway
+from skmultiway._data import Labels, Multiway
 from skmultiway._utils import Array, check_modes, public
 from skmultiway.decomposition._wrappers import preprocess
 from skmultiway.plot._display import Display, takes_arrays
@@ -20,7 +20,7 @@ from skmultiway.plot._image import (
     name_rows_once,
 )
 from skmultiway.plot._levels import Levels, check_level, name_mode
-from skmultiway.plot._read import check_pair, find_model
+from skmultiway.plot._read import check_pair
 from skmultiway.plot._text import write
 
 
@@ -109,12 +109,12 @@ class ResidualDisplay(Display):
         -------
         ResidualDisplay
         """
-        found = find_model(model, cls)
-        pair = check_pair(modes, len(found.shape_), found._labels, cls)
-        data = found._read_new(preprocess(model, X))
-        labels = _labels_of(data, found._labels)
+        found = cls._find_model(model)
+        pair = check_pair(modes, found, cls)
+        data = found.read_samples(preprocess(model, X))
+        labels = _labels_of(data, found.labels)
         level = check_level(sample, "sample", labels, 0, data.shape[0])
-        values, fitted = _fit_sample(found, data, level, cell_weight)
+        values, fitted = found.fit_sample(data, level, cell_weight)
         held = _held_levels(at, values, pair, labels)
         index = (0, *(held.get(mode, slice(None)) for mode in range(1, data.ndim)))
         axes = (0, 1) if pair[0] < pair[1] else (1, 0)
@@ -123,14 +123,9 @@ class ResidualDisplay(Display):
             f"{Levels.of(labels, mode, data.shape[mode]).names[i]}"
             for mode, i in {0: level, **held}.items()
         )
-        return cls(
-            values[index].transpose(axes),
-            fitted[index].transpose(axes),
-            name=name,
-            modes=pair,
-            mode_names=labels.mode_names,
-            labels=labels.levels,
-        ).plot(ax)
+        matrices = values[index].transpose(axes), fitted[index].transpose(axes)
+        names: dict[str, Any] = {"mode_names": labels.mode_names, "labels": labels.levels}
+        return cls(*matrices, name=name, modes=pair, **names).plot(ax)
 
     def plot(self, ax: Any = None) -> ResidualDisplay:
         """Draw the display, and return it.
@@ -141,10 +136,7 @@ class ResidualDisplay(Display):
             A single one is divided. By default, a new figure, with ``name`` as its title.
         """
         data, fitted = np.asarray(self.data, dtype=float), np.asarray(self.fitted, dtype=float)
-        labels = Labels(self.mode_names, self.labels)
-        rows, columns = (
-            Levels.of(labels, mode, n) for mode, n in zip(self.modes, data.shape, strict=True)
-        )
+        rows, columns = self._levels(self.modes, data.shape)
         residual = data - fitted
         self._open(ax, [(w + 0.3, h + 0.3) for w, h in image_sizes(rows, columns, 3)])
         # What the model puts in missing cells may be wild, and must not flatten the rest.
@@ -172,25 +164,6 @@ def _labels_of(data: Multiway, fitted: Labels) -> Labels:
         return data.labels
     samples = data.labels.levels[0] if data.labels.levels else None
     return Labels(fitted.mode_names, (samples, *fitted.levels[1:]))
-
-
-def _fit_sample(model: Any, data: Multiway, level: int, cell_weight: Any) -> tuple[Array, Array]:
-    """Return one sample and its model, both of shape ``(1, J, K, ...)``."""
-    if cell_weight is None and model._cell_weighted:
-        raise ValueError(
-            "The model was fitted with cell_weight, and unweighted scores would not show its fit. "
-            "Pass the weights of X as cell_weight, or cell_weight=1 for none."
-        )
-    values = np.asarray(data.values[level : level + 1], dtype=float)
-    weights = data._check_weights(cell_weight)
-    weights = None if weights is None else weights[level : level + 1]
-    scores = model._regress(check_multiway(values).observed(weights))
-    if np.isnan(scores).all():
-        raise ValueError(
-            f"Sample {data.labels.name_levels(0, [level])} has fewer observed cells than the "
-            f"{scores.shape[1]} scores to estimate, so it has no fit. Choose another sample."
-        )
-    return values, model.inverse_transform(scores).reshape(values.shape)
 
 
 def _held_levels(at: Any, sample: Array, pair: tuple[int, int], labels: Labels) -> dict[int, int]:

@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from skmultiway._data import Labels
 from skmultiway._utils import Array, public
 from skmultiway.model_selection import SplitHalf
 from skmultiway.plot._display import Display, takes_arrays
 from skmultiway.plot._levels import Levels
-from skmultiway.plot._read import check_components, check_result
+from skmultiway.plot._read import check_components, check_result, names_of
 from skmultiway.plot._series import (
     check_drawn_modes,
     component_entries,
@@ -100,14 +99,8 @@ class SplitHalfDisplay(Display):
         SplitHalfDisplay
         """
         check_result(result, cls, (SplitHalf,), "split_half")
-        return cls(
-            result.factors,
-            result.congruences,
-            modes=modes,
-            components=components,
-            mode_names=result.mode_names,
-            labels=result.labels,
-        ).plot(ax)
+        options = {"modes": modes, "components": components, **names_of(result)}
+        return cls(result.factors, result.congruences, **options).plot(ax)
 
     def plot(self, ax: Any = None) -> SplitHalfDisplay:
         """Draw the display, and return it.
@@ -117,12 +110,12 @@ class SplitHalfDisplay(Display):
         ax : Axes or array-like of Axes, optional
             One for each mode, or a single one to be divided. By default, a new figure.
         """
-        first, labels = self.factors[0], Labels(self.mode_names, self.labels)
+        first = self.factors[0]
         compared = [self.congruences.get(mode) for mode in range(len(first))]
         modes = check_drawn_modes(self.modes, compared, self.mode_names)
         n_components = max(first[mode].shape[1] for mode in modes)
         components = check_components(self.components, n_components, _MOST_COMPONENTS)
-        scales = [Levels.of(labels, mode, len(first[mode])) for mode in modes]
+        scales = [Levels.of(self._labels, mode, len(first[mode])) for mode in modes]
         self._open(ax, [panel_size(levels) for levels in scales])
         self.lines_ = []
         for panel, mode, levels in zip(self.axes_, modes, scales, strict=True):

@@ -22,18 +22,18 @@ class Goal(NamedTuple):
     diagonal: Array | None = None  # 1 on it and 0 off it
     permuted: Sequence[int] = ()  # modes that may only be reordered, to suit the diagonal
 
-    def pull(self, array: Array) -> Array:
+    def gradient(self, array: Array) -> Array:
         """Return the gradient, scaled so that its product with the array is the criterion."""
         return array * array * array if self.diagonal is None else array * self.diagonal
 
-    def best_step(self, array: Array, pull: Array, mode: int) -> Array:
+    def best_step(self, array: Array, gradient: Array, mode: int) -> Array:
         identity = np.eye(array.shape[mode])
         if self.diagonal is not None and mode in self.permuted:
             gains = cross(self.diagonal, array * array, mode)
             return identity[:, linear_sum_assignment(gains, maximize=True)[1]]
-        gradient = cross(array, pull, mode)
+        by_turn = cross(array, gradient, mode)
         # The trace is largest with no turn, so this only settles what the gradient leaves open.
-        left, _, right = np.linalg.svd(gradient + 1e-12 * np.abs(gradient).max() * identity)
+        left, _, right = np.linalg.svd(by_turn + 1e-12 * np.abs(by_turn).max() * identity)
         return left @ right
 
     def random_turn(self, mode: int, size: int, rng: np.random.Generator) -> Array:
@@ -74,16 +74,16 @@ def ascend(array: Array, turns: Factors, goal: Goal, search: Search) -> Ascent:
     """Turn each mode to the orthogonal matrix nearest to its gradient (Henrion's steps 3, 6)."""
     turns = list(turns)
     array = project(array, turns)
-    pull = goal.pull(array)
-    values = [float(np.vdot(pull, array))]
+    gradient = goal.gradient(array)
+    values = [float(np.vdot(gradient, array))]
     for _ in range(search.max_iter):
         before = values[-1]
         for mode, turn in enumerate(turns):
             if turn is not None:
-                step = goal.best_step(array, pull, mode)
+                step = goal.best_step(array, gradient, mode)
                 turns[mode], array = turn @ step, mode_product(array, step.T, mode)
-                pull = goal.pull(array)
-                values.append(float(np.vdot(pull, array)))
+                gradient = goal.gradient(array)
+                values.append(float(np.vdot(gradient, array)))
         if values[-1] - before <= search.tol * values[-1]:
             return Ascent(turns, values, True)
     return Ascent(turns, values, False)

@@ -106,7 +106,7 @@ def compare_rotations(
         )
     subsets = [subset for n in range(len(modes) + 1) for subset in combinations(modes, n)]
     rotated = (rotator.rotated(subset, "variance") for subset in subsets)
-    models = (copy.deepcopy(rotator.model), *rotated)
+    models = (copy.deepcopy(rotator.estimator), *rotated)
     measures = [simplicity(each) for each in models]
     return RotationComparison(
         (None, *subsets),

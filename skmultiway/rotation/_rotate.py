@@ -20,10 +20,8 @@ from skmultiway._utils import (
     public,
     warn,
 )
-from skmultiway.decomposition._tucker.forms import ordered
-from skmultiway.decomposition._wrappers import all_steps, unwrap
+from skmultiway.decomposition._wrappers import all_steps, find_model
 from skmultiway.rotation._ascent import Goal, Search, maximise
-from skmultiway.rotation._simplicity import orthonormal_parts
 
 
 @public("skmultiway.rotation")
@@ -106,9 +104,10 @@ class Rotator:
     def __init__(
         self, model: Any, needed_by: str, n_init: int, max_iter: int, tol: float, random_state: Any
     ) -> None:
-        self.model = unwrap(model)
-        self.core, self.factors = orthonormal_parts(self.model, needed_by)
-        self._whole = _ending_in(self.model, model, needed_by)
+        self.model = find_model(model, needed_by, "core")
+        self.core, self.factors = self.model.core(needed_by), self.model.factors()
+        self.estimator = self.model.estimator
+        self._whole = _ending_in(self.estimator, model, needed_by)
         self.modes = reduced_modes(self.factors)
         check_n_init(n_init, auto=False)
         seed = int(make_generator(random_state).integers(2**31))
@@ -118,13 +117,13 @@ class Rotator:
         self._simplest: dict[int, Array | None] = {}
 
     def check_reduced(self, value: Any, name: str) -> tuple[int, ...]:
-        modes = check_modes(value, name, self.core.ndim, self.model.mode_names_)
+        modes = check_modes(value, name, self.core.ndim, self.model.labels.mode_names)
         for mode in modes:
             if mode not in self.modes:
                 raise ValueError(
-                    f"{name} names {self.model._labels.name_mode(mode)}, which this "
-                    f"{type(self.model).__name__} does not reduce, so it has no loadings. Choose "
-                    f"among the modes {tuple(self.modes)}."
+                    f"{name} names {self.model.labels.name_mode(mode)}, which this "
+                    f"{type(self.estimator).__name__} does not reduce, so it has no loadings. "
+                    f"Choose among the modes {tuple(self.modes)}."
                 )
         return modes
 
@@ -157,14 +156,11 @@ class Rotator:
                 mask = diagonal_mask(entries.shape, diagonal)
                 goal = Goal(goal.modes, mask, [mode for mode in diagonal if mode in simple])
             entries, factors = _turned(entries, factors, self._maximise(entries, goal))
-        entries, factors = ordered(entries, factors, together=diagonal)
-        rotated = copy.deepcopy(self.model)
-        rotated._set_parts(np.where(np.isnan(self.core), np.nan, entries * unit), factors)
-        return rotated
+        return self.model.rotated(entries * unit, factors, diagonal)
 
     def in_place_of_model(self, rotated: Any) -> Any:
         """Return ``rotated``, at the end of a copy of the Pipeline if there is one."""
-        return copy.deepcopy(self._whole, {id(self.model): rotated})
+        return copy.deepcopy(self._whole, {id(self.estimator): rotated})
 
     def _turn(self, mode: int) -> Array | None:
         if mode not in self._simplest:

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from skmultiway._utils import Array, public
-from skmultiway.decomposition._tucker.reading import ReadableTucker
-from skmultiway.decomposition._wrappers import unwrap
+from skmultiway.decomposition._wrappers import find_model
 
 
 @public("skmultiway.rotation")
@@ -65,7 +64,8 @@ def simplicity(model: Any) -> Simplicity:
     >>> simplicity(Tucker3(2).fit(X))
     Simplicity(core_variance=13.875, quartimax=[2, 2, 2])
     """
-    core, factors = orthonormal_parts(unwrap(model), "simplicity")
+    found = find_model(model, "simplicity", "core")
+    core, factors = found.core("simplicity"), found.factors()
     entries = core[~np.isnan(core)]
     largest = np.abs(entries).max() or 1.0
     squares = (entries / largest) ** 2
@@ -73,14 +73,3 @@ def simplicity(model: Any) -> Simplicity:
         variance = (np.linalg.norm(squares - squares.mean()) * largest * largest) ** 2
     quartimax = [np.nan if factor is None else np.nansum(factor**4) for factor in factors]
     return Simplicity(float(variance), np.array(quartimax))
-
-
-def orthonormal_parts(model: Any, needed_by: str) -> tuple[Array, list[Array | None]]:
-    """Return the core and the factors in float64, or refuse a model that cannot be rotated."""
-    if not isinstance(model, ReadableTucker):
-        raise ValueError(
-            f"{needed_by} takes a fitted Tucker1, Tucker2 or Tucker3, since only those can be "
-            f"rotated with no loss of fit; got {type(model).__name__}."
-        )
-    model._require_orthonormal(needed_by)
-    return model._parts()

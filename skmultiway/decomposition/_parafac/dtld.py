@@ -25,6 +25,7 @@ from skmultiway.decomposition._parafac.direct import (
     direct_fit,
     why_not_direct,
 )
+from skmultiway.decomposition._parafac.interface import DirectInterface
 from skmultiway.decomposition._parafac.model import SMALL_ARRAY, BaseMultilinear
 from skmultiway.decomposition._parafac.soundness import warn_if_unsound
 from skmultiway.exceptions import MultiwayWarning, UniquenessWarning
@@ -83,6 +84,7 @@ class DTLDInitializer(BaseMultilinear):
     eigenvalues_: Array
     best_slab_: int
     slab_losses_: Array
+    _interface = DirectInterface
 
     def __init__(
         self,

@@ -12,6 +12,7 @@ from skmultiway.decomposition._base import BaseDecomposition
 from skmultiway.decomposition._parafac.conditions import Conditions
 from skmultiway.decomposition._parafac.convention import conventional
 from skmultiway.decomposition._parafac.equations import observed_squares
+from skmultiway.decomposition._parafac.interface import ParafacInterface
 
 SMALL_ARRAY = 2**18  # cells; up to here, BLAS is faster on one thread
 _MOST_NUMBERS = 2**28  # in the Gram matrices or the products of the factors
@@ -21,6 +22,7 @@ class BaseMultilinear(BaseDecomposition):
     """A model with one ``(levels, n_components)`` factor per mode."""
 
     n_components: int
+    _interface = ParafacInterface
 
     def _patterns(self, mode: int) -> Array:
         others = self.factors_[:mode] + self.factors_[mode + 1 :]
@@ -29,23 +31,12 @@ class BaseMultilinear(BaseDecomposition):
     def _fitted_array(self) -> Array:
         return parafac_array([factor.astype(np.float64) for factor in self.factors_])
 
-    def _unfitted_levels(self, mode: int) -> Array:
-        return np.isnan(self.factors_[mode][:, 0])
-
     def _count_parameters(self, shape: tuple[int, ...]) -> int:
         rank = self.n_components
         lengths = [length for length in shape if length > 1]
         if len(lengths) == 2:  # a bilinear model can be rotated freely
             return rank * (sum(lengths) - rank)
         return rank * (sum(shape) - len(shape) + 1)
-
-    @property
-    def _n_features_out(self) -> int:
-        return int(self.factors_[0].shape[1])
-
-    @property
-    def _dtype(self) -> np.dtype[Any]:
-        return self.factors_[0].dtype
 
     def _check_n_components(self, shape: tuple[int, ...]) -> int:
         n_components = check_integer(self.n_components, "n_components")
@@ -90,11 +81,8 @@ class BaseMultilinear(BaseDecomposition):
             squares = observed_squares(observed, [np.nan_to_num(f.T) for f in factors], True)
         with np.errstate(over="ignore"):
             scaled = [factors[0] * observed.scale, *factors[1:]]
-        return (
-            factors,
-            order,
-            {
-                "factors_": [as_result(factor, data) for factor in scaled],
-                "explained_variance_ratio_": as_result(squares / observed.sum_of_squares, data),
-            },
-        )
+        fitted = {
+            "factors_": [as_result(factor, data) for factor in scaled],
+            "explained_variance_ratio_": as_result(squares / observed.sum_of_squares, data),
+        }
+        return factors, order, fitted

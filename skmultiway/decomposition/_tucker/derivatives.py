@@ -1,29 +1,38 @@
 """The leverages of the cells in a Tucker model. V is never formed."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
 
 from skmultiway._linalg.mode_products import Factors, expand, project, reduced_modes, without
 from skmultiway._linalg.products import unfold
-from skmultiway._linalg.schur import BlockMatrix, Layout
+from skmultiway._linalg.schur import BlockMatrix, Layout, column_space, other_modes
 from skmultiway._utils import Array
-from skmultiway.decomposition._parafac.derivatives.sums import other_modes
+from skmultiway.decomposition._training import Training
 
-_NEGLIGIBLE = 1e-7  # a singular value, relative to the largest
-
-
-def column_space(matrix: Array) -> Array:
-    """Return an orthonormal basis of the span of the columns."""
-    basis, values, _ = np.linalg.svd(matrix, full_matrices=False)
-    return basis[:, values > _NEGLIGIBLE * values[0]]
+_NEGLIGIBLE = 1e-7  # an entry of the core, relative to the largest
 
 
-def complete_leverages(core: Array, factors: Factors) -> Array:
+def leverages(core: Array, factors: Factors, training: Training) -> Array:
+    """Return the leverages of the cells, given a core and factors with no NaN."""
+    weights, reduced = training.weights, reduced_modes(factors)
+    if weights is None:
+        return _complete_leverages(core, factors)
+    # The core is the last group, with a level for each combination of unreduced levels.
+    sizes = [core.shape[mode] for mode in reduced]
+    loadings = [factor for factor in factors if factor is not None]
+    groups = [*(f.shape for f in loadings), (core.size // math.prod(sizes), math.prod(sizes))]
+    training.check_leverage_memory(6 * Layout(groups).matrix_numbers)
+    order = reduced + other_modes(core.ndim, *reduced)
+    model = _Derivatives(core.transpose(order).reshape(*sizes, -1), loadings, Layout(groups))
+    moved = weights.transpose(order)
+    merged = np.ascontiguousarray(moved).reshape(model.shape)
+    forms = model.quadratic_forms(model.normal_matrix(merged).invert().blocks())
+    return forms.reshape(moved.shape).transpose(np.argsort(order)) * weights
+
+
+def _complete_leverages(core: Array, factors: Factors) -> Array:
     """Return the leverages if no cell is missing.
 
     The tangent space is then a sum of orthogonal parts: the changes of the core, and for each mode
@@ -38,31 +47,6 @@ def complete_leverages(core: Array, factors: Factors) -> Array:
         view = np.moveaxis(leverages, mode, 0)
         view += np.outer(1 - inside[mode], (patterns**2).sum(axis=1)).reshape(view.shape)
     return leverages
-
-
-def tucker_layout(shape: Sequence[int], core_shape: Sequence[int], reduced: list[int]) -> Layout:
-    """Return the groups of parameters: the reduced modes, and then the core.
-
-    The core has a level for each combination of levels of the unreduced modes.
-    """
-    size = math.prod(core_shape[mode] for mode in reduced)
-    loadings = [(shape[mode], core_shape[mode]) for mode in reduced]
-    return Layout([*loadings, (math.prod(core_shape) // size, size)])
-
-
-def weighted_leverages(core: Array, factors: Factors, weights: Array) -> Array:
-    """Return the leverages, given weights that are 0 in the missing cells."""
-    reduced = reduced_modes(factors)
-    order = reduced + other_modes(core.ndim, *reduced)
-    moved = weights.transpose(order)
-    model = _Derivatives(
-        core.transpose(order).reshape(*(core.shape[mode] for mode in reduced), -1),
-        [factor for factor in factors if factor is not None],
-        tucker_layout(weights.shape, core.shape, reduced),
-    )
-    merged = np.ascontiguousarray(moved).reshape(*moved.shape[: len(reduced)], -1)
-    forms = model.quadratic_forms(model.normal_matrix(merged).invert().blocks())
-    return forms.reshape(moved.shape).transpose(np.argsort(order)) * weights
 
 
 class _Derivatives:
@@ -96,9 +80,8 @@ class _Derivatives:
         for component in range(self.sizes[m]):
             values = weights * self.designs[m].take([component], axis=m)
             if n < self.last:
-                block[:, component] = _pair(values, m, n) @ _pair(self.designs[n], m, n).swapaxes(
-                    1, 2
-                )
+                design = _pair(self.designs[n], m, n)
+                block[:, component] = _pair(values, m, n) @ design.swapaxes(1, 2)
             else:
                 spread = self._spread(m) * project(values, without(self.factors, m))[..., None]
                 # (components with levels in m, levels of n, components of m) to the block's order

@@ -311,6 +311,3 @@ class Tucker1(ReadableTucker):
         return 1.0 - fibre_press(observed, *self._fibre_model()) / observed.sum_of_squares
 
     score.__doc__ = ReadableTucker.score.__doc__
-
-
-TUCKER = (Tucker1, Tucker2, Tucker3)

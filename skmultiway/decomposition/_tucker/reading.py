@@ -19,6 +19,7 @@ from skmultiway._utils import (
     is_sequence,
     public,
 )
+from skmultiway.decomposition._tucker.interface import TuckerInterface
 from skmultiway.decomposition._tucker.model import BaseTucker
 from skmultiway.decomposition._tucker.projection import level_squares
 
@@ -68,6 +69,8 @@ class CoreShares:
 
 class ReadableTucker(BaseTucker):
     """The methods that interpret a fit."""
+
+    _interface = TuckerInterface
 
     def _require_orthonormal(self, needed_by: str) -> None:
         check_is_fitted(self)

@@ -3,35 +3,25 @@
 A cell depends on only ``modes * R`` loadings, its *local* parameters: those of its own levels.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
 
-from skmultiway._linalg.schur import BlockMatrix
+from skmultiway._linalg.products import pair_indices, pair_products, unfold
+from skmultiway._linalg.schur import BlockMatrix, runs
 from skmultiway._linalg.solves import solve_free, solve_nonnegative
 from skmultiway._utils import Array
-from skmultiway.decomposition._parafac.derivatives.sums import layout_of
-from skmultiway.decomposition._parafac.equations import BlockEquations
-
-RUN_NUMBERS = 2**19
-
-
-def runs(positions: Array, numbers_each: int) -> Iterator[Array]:
-    """Cut cells into runs whose temporaries hold about ``RUN_NUMBERS`` numbers."""
-    step = max(1, RUN_NUMBERS // numbers_each)
-    return (positions[start : start + step] for start in range(0, len(positions), step))
+from skmultiway.decomposition._parafac.derivatives.sums import Jacobian, products
 
 
 class CellDerivatives:
     """The derivatives of the cells at ``positions`` of the flattened array."""
 
-    def __init__(self, factors: Sequence[Array], positions: Array) -> None:
-        self.layout = layout_of(factors)
-        self.levels = np.unravel_index(positions, [len(factor) for factor in factors])
-        own = [factor[levels] for factor, levels in zip(factors, self.levels, strict=True)]
+    def __init__(self, model: Jacobian, positions: Array) -> None:
+        self.layout, self.positions = model.layout, positions
+        self.levels = np.unravel_index(positions, model.shape)
+        own = [factor[levels] for factor, levels in zip(model.factors, self.levels, strict=True)]
         self.loadings = np.stack(own, axis=1)  # (cells, modes, R)
 
     def _product(self, *skipped: int) -> Array:
@@ -81,6 +71,12 @@ class CellDerivatives:
             block[distinct // block.shape[2], :, distinct % block.shape[2]] += sums
 
 
+def cell_runs(model: Jacobian, positions: Array) -> Iterator[CellDerivatives]:
+    """Yield the derivatives of runs of cells, with room for their second derivatives."""
+    each = (len(model.rows) * len(model.rows[0])) ** 2
+    return (CellDerivatives(model, run) for run in runs(positions, each))
+
+
 def _outer_sums(left: Array, right: Array, keys: Array) -> tuple[Array, Array]:
     """Return the distinct keys, and for each the sum of the outer products of its rows."""
     n, size = left.shape
@@ -91,41 +87,37 @@ def _outer_sums(left: Array, right: Array, keys: Array) -> tuple[Array, Array]:
 
 
 def sweep_without_cells(
-    equations: BlockEquations,
-    factors: Sequence[Array],
-    positions: Array,
-    nonnegative: Sequence[bool],
+    start: Jacobian, values: Array, positions: Array, nonnegative: Sequence[bool]
 ) -> tuple[Array, Array]:
     """Return the parameters after one ALS cycle without each cell in turn, ``(cells, parameters)``.
 
     The cycles run side by side on the equations of the whole array, less one cell's term each.
-    A level that the other cells do not determine keeps its cell; the second result says where.
+    ``values`` are weighted. A level that the other cells do not determine keeps its cell; the
+    second result says where.
     """
-    n, size = len(positions), factors[0].shape[1]
-    cells, levels = np.arange(n), np.unravel_index(positions, equations.shape)
-    values, masks = equations.block.values[levels], equations.block.masks
-    weights = np.ones(n) if masks is None else masks[levels]
+    n, size = len(positions), len(start.rows[0])
+    cells, levels = np.arange(n), np.unravel_index(positions, values.shape)
+    weights = np.ones(n) if start.weights is None else start.weights[levels]
+    rows = [np.repeat(row[None], n, axis=0) for row in start.rows]  # (cells, R, levels) each
     kept = np.zeros(n, dtype=bool)
-
-    def update(mode: int, gram: Array, rhs: Array, current: Sequence[Array]) -> Array:
-        own = [factor[cells, :, i] for factor, i in zip(current, levels, strict=True)]
-        row = np.prod(own[:mode] + own[mode + 1 :], axis=0)
-        grams = np.empty((n, rhs.shape[2], size, size))
-        grams[:] = gram.reshape(n, -1, size, size)
-        whole = grams[cells, levels[mode]]
+    for mode, own in enumerate(levels):
+        design = products(rows, mode)
+        rhs = np.tensordot(design, unfold(values, mode), (2, 1))
+        if start.weights is None:
+            grams = np.repeat((design @ design.swapaxes(1, 2))[:, None], rhs.shape[2], axis=1)
+        else:
+            pairs = np.tensordot(pair_products(design), unfold(start.weights, mode), (2, 1))
+            grams = pairs.swapaxes(1, 2).take(pair_indices(size)[2], axis=2)
+        row = np.prod([rows[m][cells, :, i] for m, i in enumerate(levels) if m != mode], axis=0)
+        whole = grams[cells, own]
         rest = whole - weights[:, None, None] * row[:, :, None] * row[:, None, :]
         units = np.sqrt(np.einsum("crr->cr", whole)) + 1e-150
-        ranks = [
-            np.linalg.matrix_rank(g / units[:, :, None] / units[:, None], 1e-12, hermitian=True)
-            for g in (whole, rest)
-        ]
-        gone = ranks[0] == ranks[1]
-        kept[~gone] = True
-        grams[cells[gone], levels[mode][gone]] = rest[gone]
-        rhs = rhs.copy()
-        rhs[cells, :, levels[mode]] -= (gone * values)[:, None] * row
-        return (solve_nonnegative if nonnegative[mode] else solve_free)(grams, rhs, current[mode])
-
-    rows = [np.repeat(factor.T[None], n, axis=0) for factor in factors]
-    equations.sweep(rows, update)
-    return layout_of(factors).join([row.swapaxes(1, 2) for row in rows]), kept
+        scaled = np.array([whole, rest]) / units[:, :, None] / units[:, None]
+        gone = np.equal(*np.linalg.matrix_rank(scaled, 1e-12, hermitian=True))
+        kept |= ~gone
+        grams[cells[gone], own[gone]] = rest[gone]
+        rhs[cells, :, own] -= (gone * values[levels])[:, None] * row
+        solve = solve_nonnegative if nonnegative[mode] else solve_free
+        solved = solve(grams.reshape(-1, size, size), np.hstack([*rhs]), np.hstack([*rows[mode]]))
+        rows[mode] = solved.reshape(size, n, -1).swapaxes(0, 1)
+    return start.layout.join([row.swapaxes(1, 2) for row in rows]), kept

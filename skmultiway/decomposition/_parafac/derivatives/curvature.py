@@ -10,23 +10,76 @@ import math
 from collections.abc import Sequence
 from functools import reduce
 from itertools import combinations, pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from skmultiway._linalg.products import unfold
-from skmultiway._linalg.schur import Inverse
+from skmultiway._linalg.schur import Inverse, column_space, other_modes
 from skmultiway._utils import Array
-from skmultiway.decomposition._parafac.derivatives.cells import CellDerivatives, runs
-from skmultiway.decomposition._parafac.derivatives.sums import (
-    layout_of,
-    model_changes,
-    other_modes,
-    second_derivatives,
-)
-from skmultiway.decomposition._tucker.derivatives import column_space
+from skmultiway.decomposition._parafac.derivatives.cells import CellDerivatives
+
+if TYPE_CHECKING:
+    from skmultiway.decomposition._parafac.derivatives.parameterization import Parameterization
+
+_SINGULAR = 1e-6  # a pivot of the Cholesky factor of a matrix with a unit diagonal
 
 
-def householder_signs(top: Array) -> Array:
+def accelerations(
+    model: Parameterization, full: bool
+) -> tuple[Array, Array, Array | None, int | None]:
+    """Return what ``Derivatives.accelerations`` describes."""
+    size, check_memory = model.n_parameters, model.training.check_memory
+    closed = len(model.shape) == 3 and model.is_plain
+    numbers, request = 8 * model.layout.size**2, f"curvature for {size} parameters"
+    check_memory(numbers, request, "Fit a part of the array")
+    if full:
+        numbers += size**3 + (0 if closed else _span_numbers(model.factors))
+        check_memory(numbers, request, "Pass full=False for the RMS measures alone")
+    root, faces = _orthonormalizer(model), np.empty((size,) * 3) if full else None
+    straight, tangent = _tangent_sums(model, root, faces)
+    normal = np.maximum(_whole_sums(model, root) - straight, 0.0)
+    span = _complete_span(model.factors) if closed else _observed_span(model) if full else None
+    return tangent, normal, faces, span
+
+
+def _directions(model: Parameterization) -> Array:
+    """Return how all loadings move with each free one, in the order mode, component, level."""
+    layout, normals = model.layout, model.normals() * model.unbound[:, None]
+    order = np.concatenate([index.T.ravel() for index in layout.split(np.arange(layout.size))])
+    normals = normals[:, normals.any(axis=0)]
+    pivots = np.abs(normals).argmax(axis=0)
+    free = order[model.unbound[order] & ~np.isin(order, pivots)]
+    directions = np.eye(layout.size)[:, free]
+    directions[pivots] = -(normals[free] / normals[pivots, np.arange(len(pivots))]).T
+    return directions
+
+
+def _orthonormalizer(model: Parameterization) -> Array:
+    """Return the steps that move the model along the columns of Q, where V = QR."""
+    directions = _directions(model)
+    gram = directions.T @ (model.normal_matrix(model.weights) @ directions)
+    lengths = np.fmax(np.sqrt(np.abs(gram.diagonal())), 1e-150)
+    try:
+        lower = np.linalg.cholesky(gram / lengths / lengths[:, None])
+    except np.linalg.LinAlgError:
+        lower = np.zeros((1, 1))
+    if lower.diagonal().min() < _SINGULAR:
+        raise ValueError(
+            "The curvature is unbounded, because V'V is singular: the cells do not determine all "
+            "parameters, as with a surplus or zero component, or only two modes. Use fewer "
+            "components."
+        )
+    root = solve_triangular(lower, (directions / lengths).T, lower=True).T
+    cells = CellDerivatives(model, np.flatnonzero(model.training.in_loss)[: len(gram)])
+    top = cells.spread(cells.first()) @ root
+    if model.weights is not None:
+        top *= np.sqrt(model.weights.flat[cells.positions])[:, None]
+    return root * _householder_signs(top)
+
+
+def _householder_signs(top: Array) -> Array:
     """Return the column signs that a Householder QR gives, from the top square of an orthonormal Q.
 
     Eliminating ``Q - diag(signs)`` meets the same pivots as the reflections do, so the rest of Q
@@ -45,58 +98,43 @@ def _face_sums(products: Array) -> Array:
     return np.stack([np.einsum("...pq,...qp->...", products, products), traces**2], axis=-1)
 
 
-def whole_sums(factors: Sequence[Array], root: Array, weights: Array | None) -> Array:
+def _whole_sums(model: Parameterization, root: Array) -> Array:
     """Return the sum of squares and of squared traces over the faces of all cells."""
-    layout = layout_of(factors)
-    blocks = Inverse(layout, {}, root, np.ones(root.shape[1])).blocks()
-    n_cells = math.prod(len(factor) for factor in factors)
-    positions = np.arange(n_cells) if weights is None else np.flatnonzero(weights)
-    total = np.zeros(2)
-    for run in runs(positions, (len(factors) * factors[0].shape[1]) ** 2):
-        cells = CellDerivatives(factors, run)
+    blocks = Inverse(model.layout, {}, root, np.ones(root.shape[1])).blocks()
+    total, weights = np.zeros(2), model.weights
+    for cells in model.cells(np.flatnonzero(model.training.in_loss)):
         sums = _face_sums(cells.second() @ cells.gather(blocks))
-        total += sums.sum(axis=0) if weights is None else weights.flat[run] @ sums
+        total += sums.sum(axis=0) if weights is None else weights.flat[cells.positions] @ sums
     return total
 
 
-def tangent_sums(
-    factors: Sequence[Array],
-    root: Array,
-    weights: Array | None,
-    unit_modes: Sequence[int],
-    faces: Array | None = None,
-) -> tuple[Array, Array]:
+def _tangent_sums(model: Parameterization, root: Array, faces: Array | None) -> tuple[Array, Array]:
     """Return the same sums over the faces of the tangent plane, and fill in ``faces`` if given.
 
     The first pair has the loadings move along straight lines. The second, like ``faces``, has
-    the columns of ``unit_modes`` move on the unit sphere.
+    columns of unit length move on the unit sphere.
     """
-    size, stops = factors[0].shape[1], np.cumsum([0, *map(len, factors)])
+    factors, size, stops = model.factors, len(model.rows[0]), np.cumsum([0, *model.shape])
     levels = [slice(a, b) for a, b in pairwise(stops)]
-    pairs = layout_of(factors).pairs
     # Components do not mix in a second derivative, so it is block diagonal in this order.
     stacked = np.ascontiguousarray(root.reshape(stops[-1], size, -1).swapaxes(0, 1))
     flat = stacked.reshape(len(root), -1)
     inverse = (flat @ flat.T).reshape(size, stops[-1], -1)
-    on_sphere = np.repeat([mode in unit_modes for mode in range(len(factors))], np.diff(stops))
+    on_sphere = np.arange(stops[-1]) >= stops[1]
     straight, bent = np.zeros(2), np.zeros(2)
     for face, step in enumerate(root.T):
-        direction = model_changes(factors, step[None], 1)[0]
-        if weights is not None:
-            direction *= weights
+        direction = model.weighted(model.model_changes(step[None], 1)[0])
         second = np.zeros((size, stops[-1], stops[-1]))
-        for m, n in pairs:
-            block = second_derivatives(factors, direction, m, n)
+        for m, n in model.layout.pairs:
+            block = model.second_derivatives(direction, m, n)
             second[:, levels[m], levels[n]] = block.transpose(2, 0, 1)
             second[:, levels[n], levels[m]] = block.transpose(2, 1, 0)
         product = second @ inverse
         sums = _face_sums(product.reshape(len(root), -1))
         straight += sums
-        if unit_modes:  # a step along the sphere also shortens the column's own component
-            along = np.einsum(
-                "ar,rab,br->r", factors[0], second[:, levels[0], levels[1]], factors[1]
-            )
-            inward = np.outer(along, on_sphere)
+        if model.unit_length:  # a step along the sphere also shortens the column's own component
+            block = second[:, levels[0], levels[1]]
+            inward = np.outer(np.einsum("ar,rab,br->r", factors[0], block, factors[1]), on_sphere)
             np.einsum("rtt->rt", second)[:] -= inward
             product -= inward[:, :, None] * inverse
             sums = _face_sums(product.reshape(len(root), -1))
@@ -106,7 +144,7 @@ def tangent_sums(
     return straight, bent
 
 
-def complete_span(factors: Sequence[Array]) -> int:
+def _complete_span(factors: Sequence[Array]) -> int:
     """Return the rank of the velocities and accelerations of a complete, unbounded three-way model.
 
     They reach every array but those at right angles to the factors in all three modes.
@@ -116,25 +154,29 @@ def complete_span(factors: Sequence[Array]) -> int:
     return math.prod(map(len, factors)) - math.prod(outside)
 
 
-def span_numbers(factors: Sequence[Array]) -> int:
-    """Return how many numbers ``observed_span`` holds at once."""
+def _span_numbers(factors: Sequence[Array]) -> int:
+    """Return how many numbers ``_observed_span`` holds at once."""
     lengths, size = sorted(map(len, factors))[:-1], factors[0].shape[1]
     shared = size * sum(a * b for a, b in combinations(lengths, 2))
     return 4 * math.prod(lengths) * (shared + size * sum(lengths)) + 4 * shared**2
 
 
-def observed_span(factors: Sequence[Array], moving: Sequence[Array], used: Array) -> int:
-    """Return that rank in general: over the ``used`` cells, for the ``moving`` loadings.
+def _observed_span(model: Parameterization) -> int:
+    """Return that rank in general: over the cells in the loss, for the loadings that move.
 
     The span is that of the second derivatives in each two loadings of a component. Those that
     involve the longest mode lie within one slab each, and are eliminated slab by slab.
     """
-    longest = layout_of(factors).longest
+    factors, moving, longest = (
+        model.factors,
+        model.layout.split(model.unbound),
+        model.layout.longest,
+    )
     others = other_modes(len(factors), longest)
     rest, rest_moving = [factors[m] for m in others], [moving[m] for m in others]
     own, own_components = _derivative_columns(rest, rest_moving, 1)
     shared, components = _derivative_columns(rest, rest_moving, 2)
-    kinds = np.hstack([moving[longest], unfold(used, longest)])
+    kinds = np.hstack([moving[longest], unfold(model.training.in_loss, longest)])
     kinds, kind_of = np.unique(kinds, axis=0, return_inverse=True)
     gram, lengths, rank = np.zeros((len(components),) * 2), np.zeros(len(components)), 0
     for kind, (free, seen) in enumerate(zip(*np.hsplit(kinds, [rest[0].shape[1]]), strict=True)):

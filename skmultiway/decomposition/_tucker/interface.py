@@ -1,0 +1,106 @@
+"""What the Tucker models offer to the layers above."""
+
+import copy
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from skmultiway._linalg.mode_products import Factors, reduced_modes
+from skmultiway._linalg.products import unfold
+from skmultiway._utils import Array
+from skmultiway.decomposition._interface import ModelInterface
+from skmultiway.decomposition._matching import match_factors
+from skmultiway.decomposition._training import Training
+from skmultiway.decomposition._tucker.derivatives import leverages
+from skmultiway.decomposition._tucker.forms import ordered
+
+
+class TuckerInterface(ModelInterface):
+    offers = frozenset({"factors", "leverages", "core", "starts"})
+    has_size_per_mode = True
+
+    def __init__(self, estimator: Any) -> None:
+        super().__init__(estimator)
+        # With one reduced mode, each fibre along it is fitted on its own.
+        self.predicts_fibres = self.validates_by_cells = self.n_sizes(3) > 1
+
+    def why_not(self, offer: str) -> str:
+        if offer == "eigenvalues":
+            return ""
+        return (
+            "The loadings of a Tucker model are not identified: a factor can be rotated, and the "
+            "core undoes it. Use influence or split_half, which allow for that, or a PARAFAC model."
+        )
+
+    def n_sizes(self, n_modes: int) -> int:
+        return len(type(self.estimator)()._reduced_modes(n_modes, None))
+
+    def why_not_split(self, mode: int, n_modes: int, names: Sequence[str] | None) -> str:
+        if self.estimator._reduced_modes(n_modes, names) != [mode]:
+            return ""
+        return (
+            f"this {type(self.estimator).__name__} has a factor only in that mode, so its halves "
+            "share none. Split another mode."
+        )
+
+    def landscapes(self, pair: tuple[int, int], components: list[int]) -> Array:
+        shape = self.estimator.shape_
+        if len(shape) != 3:
+            raise ValueError(
+                f"A component of a {len(shape)}-way Tucker model has no single landscape over "
+                "two modes. Use LoadingsDisplay or JointDisplay."
+            )
+        return self.estimator.components_[components].reshape(-1, *shape[1:]).transpose(0, *pair)
+
+    def congruence(
+        self, first: list[Any], second: list[Any], modes: Sequence[int]
+    ) -> tuple[dict[int, Array], float, list[Any]]:
+        """Compare subspaces, by the cosines of their principal angles."""
+        congruences, second = {}, list(second)
+        for mode in modes:
+            known = ~np.isnan(first[mode] + second[mode]).any(axis=1)
+            if not known.any():
+                raise ValueError("The halves have no level of a mode in common. Try shuffle=True.")
+            ours, theirs = first[mode][known], second[mode][known]
+            cosines = np.sort(np.cos(linalg.subspace_angles(ours, theirs)))[::-1]
+            # A direction that one fit lacks agrees with nothing.
+            congruences[mode] = np.pad(cosines, (0, ours.shape[1] - len(cosines)))
+            if self.is_nonnegative(mode):
+                second[mode] = second[mode][:, match_factors([ours], [theirs], [0])[1]]
+            else:
+                second[mode] = second[mode] @ linalg.orthogonal_procrustes(theirs, ours)[0]
+        return congruences, float(np.prod([c.mean() for c in congruences.values()])), second
+
+    def check_smooth(self, request: str, alternative: str) -> None:
+        if not self.estimator._orthonormal:
+            raise ValueError(
+                f"{request} holds for Tucker models without constraints, and this one is "
+                "non-negative. Refit with constraints=None, or cross-validate with "
+                "model_selection.CaseDeletion."
+            )
+
+    def leverages(self, training: Training) -> tuple[Array, int]:
+        core, factors = self.estimator._parts()
+        sides = [(core.shape[m], training.fitted_levels[m].sum()) for m in reduced_modes(factors)]
+        rank = sum(size * (n - size) for size, n in sides) + np.count_nonzero(~np.isnan(core))
+        factors = [f if f is None else np.nan_to_num(f) for f in factors]
+        return leverages(np.nan_to_num(core / training.unit), factors, training), int(rank)
+
+    def level_coordinates(self, mode: int) -> Array:
+        core, factors = self.estimator._parts()
+        if factors[mode] is None:
+            return unfold(core, mode) / (np.nanmax(np.abs(core)) or 1.0)
+        return super().level_coordinates(mode)
+
+    def core(self, needed_by: str) -> Array:
+        self.estimator._require_orthonormal(needed_by)
+        return self.estimator._parts()[0]
+
+    def rotated(self, core: Array, factors: Factors, diagonal: Sequence[int]) -> Any:
+        unit = np.abs(core).max() or 1.0
+        core, factors = ordered(core / unit, factors, together=diagonal)
+        rotated = copy.deepcopy(self.estimator)
+        rotated._set_parts(np.where(np.isnan(rotated.core_), np.nan, core * unit), factors)
+        return rotated

@@ -1,0 +1,62 @@
+"""What the import contracts cannot see: the upper layers use a model's interface alone."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import skmultiway
+from skmultiway import decomposition
+from skmultiway.decomposition._base import BaseDecomposition
+
+ROOT = Path(skmultiway.__file__).parent
+UPPER = ("inspection", "metrics", "rotation", "plot")
+EXEMPT = {ROOT / "plot" / "_ranks.py"}
+MODELS = {
+    name
+    for name, member in vars(decomposition).items()
+    if isinstance(member, type) and issubclass(member, BaseDecomposition)
+} | {"BaseDecomposition"}
+
+
+def offences(source):
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Attribute):
+            private = node.attr.startswith("_") and not node.attr.endswith("__")
+            if node.attr in MODELS or (private and ast.unparse(node.value) not in ("self", "cls")):
+                yield ast.unparse(node)
+        elif isinstance(node, ast.alias) and node.name in MODELS:
+            yield node.name
+        elif isinstance(node, ast.Call) and ast.unparse(node.func) in ("hasattr", "getattr"):
+            name = str(getattr(node.args[1], "value", ""))
+            if name != "best_estimator_" and (name.startswith("_") or name.endswith("_")):
+                yield ast.unparse(node)
+
+
+@pytest.mark.parametrize("package", UPPER)
+def test_no_class_of_a_model_and_no_private_attribute(package):
+    paths = set((ROOT / package).rglob("*.py")) - EXEMPT
+    assert paths
+    assert [
+        (path.name, found) for path in paths for found in offences(path.read_text("utf8"))
+    ] == []
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "from skmultiway.decomposition import Tucker3",
+        "isinstance(model, skmultiway.PARAFAC)",
+        "hasattr(model, 'core_')",
+        "self.model._orthonormal",
+        "getattr(model, '_labels')",
+    ],
+)
+def test_each_kind_of_offence_is_seen(source):
+    assert list(offences(source))
+
+
+def test_only_plot_asks_for_matplotlib_by_name():
+    texts = {path: path.read_text("utf8") for path in ROOT.rglob("*.py")}
+    users = {path.parent.name for path, text in texts.items() if 'extra("matplotlib' in text}
+    assert users == {"plot"}
