@@ -5,41 +5,24 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 
 from skmultiway._linalg.conventions import column_signs
-from skmultiway._linalg.mode_products import orthonormal
 from skmultiway._linalg.products import unit_columns
-from skmultiway._utils import (
-    Array,
-    check_integer,
-    check_lengths,
-    check_number,
-    format_bytes,
-)
+from skmultiway._utils import Array, check_integer, check_lengths, check_number, format_bytes
 
 _MAX_NUMBERS = 10**9
 
 
-def check_shape(shape: Any) -> tuple[int, ...]:
-    sizes = check_lengths(
-        shape, 2, "shape must be two or more positive integers, such as (20, 15, 10)"
-    )
-    _check_size(math.prod(sizes), f"shape={sizes}")
-    return sizes
-
-
-def check_n_components(n_components: Any, shape: tuple[int, ...]) -> int:
-    n = check_integer(n_components, "n_components")
-    _check_size(n * max(shape[0], math.prod(shape[1:])), f"n_components={n} with shape={shape}")
-    return n
-
-
-def _check_size(n_numbers: int, cause: str) -> None:
-    if n_numbers > _MAX_NUMBERS:
+def check_shape(shape: Any, n_components: Any = 1) -> tuple[tuple[int, ...], int]:
+    message = "shape must be two or more positive integers, such as (20, 15, 10)"
+    sizes, n = check_lengths(shape, 2, message), check_integer(n_components, "n_components")
+    if max(math.prod(sizes), n * sizes[0], n * math.prod(sizes[1:])) > _MAX_NUMBERS:
         raise ValueError(
-            f"{cause} is too large: a simulator makes at most {format_bytes(8 * _MAX_NUMBERS)}. "
-            "Ask for less, or simulate a large array in parts."
+            f"shape={sizes} or n_components is too large: a simulator makes at most "
+            f"{format_bytes(8 * _MAX_NUMBERS)}. Ask for less, or simulate a large array in parts."
         )
+    return sizes, n
 
 
 def check_fraction(value: Any, name: str) -> float:
@@ -50,13 +33,12 @@ def check_fraction(value: Any, name: str) -> float:
     return fraction
 
 
-def random_basis(n_levels: int, n_columns: int, rng: np.random.Generator) -> Array:
-    """Return orthonormal columns."""
-    return orthonormal(rng.standard_normal((n_levels, n_columns)))
+def parafac_convention(factors: Sequence[Array], shares: Array) -> list[Array]:
+    """Return unit columns with a positive peak, but for mode 0; the largest component is first.
 
-
-def parafac_convention(factors: Sequence[Array], sizes: Array) -> list[Array]:
-    """Return unit columns with a positive peak, but for mode 0; the largest component is first."""
+    A component with a share of 1 has a mean square of 1.
+    """
+    sizes = math.sqrt(math.prod(map(len, factors))) * shares
     order = np.argsort(-sizes, kind="stable")
     first, *others = (unit_columns(factor[:, order])[0] for factor in factors)
     signs = [column_signs(factor) for factor in others]
@@ -66,11 +48,12 @@ def parafac_convention(factors: Sequence[Array], sizes: Array) -> list[Array]:
     ]
 
 
-def add_noise(X: Array, noise: float, rng: np.random.Generator, correlation: float = 0.0) -> Array:
-    """Add normal errors whose SD is ``noise`` times that of ``X``.
+def measure(X: Array, noise: Any, missing: Any, rng: Generator, correlation: float = 0.0) -> Array:
+    """Add normal errors with ``noise`` times the SD of ``X``, and set a share of the cells to NaN.
 
-    Within a sample, they are autoregressive along each mode, with ``correlation`` at lag 1.
+    Within a sample, the errors are autoregressive along each mode, with ``correlation`` at lag 1.
     """
+    noise, missing = check_number(noise, "noise"), check_fraction(missing, "missing")
     errors = rng.standard_normal(X.shape)
     for mode in range(1, X.ndim) if correlation else ():
         slabs = np.moveaxis(errors, mode, 0)
@@ -80,11 +63,6 @@ def add_noise(X: Array, noise: float, rng: np.random.Generator, correlation: flo
     if X.size > 1:
         errors *= noise * X.std() / errors.std()
         X += errors
-    return X
-
-
-def drop_cells(X: Array, missing: float, rng: np.random.Generator) -> Array:
-    """Set a share of the cells, chosen at random, to NaN."""
     if missing:
         X.flat[rng.choice(X.size, round(missing * X.size), replace=False)] = np.nan
     return X

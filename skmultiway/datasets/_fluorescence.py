@@ -1,20 +1,13 @@
 """Simulated excitation-emission matrices of mixtures."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from skmultiway._linalg.products import parafac_array
-from skmultiway._utils import Array, check_flag, check_number, import_extra, make_generator, public
-from skmultiway.datasets._common import (
-    add_noise,
-    check_fraction,
-    check_n_components,
-    check_shape,
-    parafac_convention,
-)
+from skmultiway._utils import Array, check_flag, import_extra, make_generator, public
+from skmultiway.datasets._common import check_fraction, check_shape, measure, parafac_convention
 
 _EMISSION = (300.0, 550.0)
 _EXCITATION = (240.0, 360.0)
@@ -76,11 +69,9 @@ def make_fluorescence(
     >>> print(f"{np.isnan(X).mean():.0%} missing")
     12% missing
     """
-    shape = check_shape(shape)
+    shape, n_components = check_shape(shape, n_components)
     if len(shape) != 3:
         raise ValueError(f"shape must be (n_samples, n_emission, n_excitation); got {shape}.")
-    n_components = check_n_components(n_components, shape)
-    noise = check_number(noise, "noise")
     correlation = check_fraction(noise_correlation, "noise_correlation")
     scatter = check_flag(scatter, "scatter")
     as_dataarray = check_flag(as_dataarray, "as_dataarray")
@@ -92,9 +83,8 @@ def make_fluorescence(
         _emission_spectra(emission, n_components, rng),
         _excitation_spectra(excitation, n_components, rng),
     ]
-    sizes = math.sqrt(math.prod(shape)) * rng.permutation(np.linspace(1.0, 0.6, n_components))
-    factors = parafac_convention(draws, sizes)
-    X = add_noise(parafac_array(factors), noise, rng, correlation)
+    factors = parafac_convention(draws, rng.permutation(np.linspace(1.0, 0.6, n_components)))
+    X = measure(parafac_array(factors), noise, 0.0, rng, correlation)
     if scatter:
         shift = emission[:, None] - excitation
         X[:, (shift <= _SCATTER_REACH) | (np.abs(shift - excitation) <= _SCATTER_REACH)] = np.nan

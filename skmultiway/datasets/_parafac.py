@@ -6,17 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from skmultiway._linalg.mode_products import orthonormal
 from skmultiway._linalg.products import parafac_array
-from skmultiway._utils import Array, check_flag, check_number, is_sequence, make_generator, public
-from skmultiway.datasets._common import (
-    add_noise,
-    check_fraction,
-    check_n_components,
-    check_shape,
-    drop_cells,
-    parafac_convention,
-    random_basis,
-)
+from skmultiway._utils import Array, check_flag, is_sequence, make_generator, public
+from skmultiway.datasets._common import check_fraction, check_shape, measure, parafac_convention
 
 
 @public("skmultiway.datasets")
@@ -68,21 +61,17 @@ def make_parafac(
     >>> print(f"{abs(first @ second):.6f}")
     0.900000
     """
-    shape = check_shape(shape)
-    n_components = check_n_components(n_components, shape)
+    shape, n_components = check_shape(shape, n_components)
     cosines = _check_collinearity(collinearity, shape, n_components)
-    noise = check_number(noise, "noise")
     nonnegative = check_flag(nonnegative, "nonnegative")
-    missing = check_fraction(missing, "missing")
     rng = make_generator(random_state)
 
     draws = [
         _draw_factor(n_levels, n_components, cosine, nonnegative, rng)
         for n_levels, cosine in zip(shape, cosines, strict=True)
     ]
-    sizes = math.sqrt(math.prod(shape)) * np.linspace(1.0, 0.6, n_components)
-    factors = parafac_convention(draws, sizes)
-    return drop_cells(add_noise(parafac_array(factors), noise, rng), missing, rng), factors
+    factors = parafac_convention(draws, np.linspace(1.0, 0.6, n_components))
+    return measure(parafac_array(factors), noise, missing, rng), factors
 
 
 def _check_collinearity(value: Any, shape: tuple[int, ...], n_components: int) -> list[Any]:
@@ -114,7 +103,7 @@ def _draw_factor(
         basis[np.arange(n_levels), owners] = rng.uniform(0.2, 1.0, n_levels)
         basis /= np.linalg.norm(basis, axis=0)
     else:
-        basis = random_basis(n_levels, n_columns, rng)
+        basis = orthonormal(rng.standard_normal((n_levels, n_columns)))
     # Multiply by the symmetric root of the matrix of cosines, which has no negative entry.
     own = math.sqrt(1 - cosine)
     common = (math.sqrt(1 + (n_columns - 1) * cosine) - own) / n_columns

@@ -7,23 +7,10 @@ from typing import Any
 import numpy as np
 
 from skmultiway._linalg.conventions import column_signs
+from skmultiway._linalg.mode_products import orthonormal
 from skmultiway._linalg.products import mode_product, unfold
-from skmultiway._utils import (
-    Array,
-    check_integer,
-    check_mode,
-    check_number,
-    is_sequence,
-    make_generator,
-    public,
-)
-from skmultiway.datasets._common import (
-    add_noise,
-    check_fraction,
-    check_shape,
-    drop_cells,
-    random_basis,
-)
+from skmultiway._utils import Array, check_integer, check_mode, is_sequence, make_generator, public
+from skmultiway.datasets._common import check_shape, measure
 
 _WEAKEST = 0.5  # the size of a mode's last component, relative to its first
 _MAX_SWEEPS = 100
@@ -78,12 +65,10 @@ def make_tucker(
     >>> core.shape, factors[0]
     ((20, 3, 2), None)
     """
-    shape = check_shape(shape)
+    shape = check_shape(shape)[0]
     free = None if free_mode is None else check_mode(free_mode, "free_mode", len(shape))
     reduced = [mode for mode in range(len(shape)) if mode != free]
     sizes = _check_core_shape(n_components, shape, reduced)
-    noise = check_number(noise, "noise")
-    missing = check_fraction(missing, "missing")
     rng = make_generator(random_state)
 
     core = _balance(rng.standard_normal(sizes), reduced)
@@ -93,10 +78,10 @@ def make_tucker(
         core = mode_product(core, _principal_axes(core, mode)[0].T, mode)
     X = core
     for mode in reduced:
-        basis = random_basis(shape[mode], sizes[mode], rng)
+        basis = orthonormal(rng.standard_normal((shape[mode], sizes[mode])))
         factors[mode] = basis = basis * column_signs(basis)
         X = mode_product(X, basis, mode)
-    return drop_cells(add_noise(X, noise, rng), missing, rng), (core, factors)
+    return measure(X, noise, missing, rng), (core, factors)
 
 
 def _check_core_shape(n_components: Any, shape: tuple[int, ...], reduced: list[int]) -> list[int]:

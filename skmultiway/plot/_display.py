@@ -53,7 +53,6 @@ class Display:
     ax_: Any
     legend_: Any
     _own_figure: bool
-    _n_columns: int
     mode_names: tuple[str, ...] | None
     labels: tuple[Array | None, ...] | None
 
@@ -81,7 +80,7 @@ class Display:
         self.axes_ = np.empty(n_panels, dtype=object)
         self.axes_[:] = panels
         self.ax_, self.figure_, self.legend_ = panels[0], panels[0].figure, None
-        self._own_figure, self._n_columns = ax is None, n_columns
+        self._own_figure = ax is None
 
     def _new_figure(self, sizes: Sequence[tuple[float, float]], n_columns: int) -> Any:
         pyplot = import_extra("matplotlib.pyplot", type(self).__name__)

@@ -6,19 +6,12 @@ from typing import Any
 import numpy as np
 
 from skmultiway._utils import Array, import_extra
-from skmultiway.plot._levels import Levels
+from skmultiway.plot._display import Display
 from skmultiway.plot._text import write
 
 _SIDE = 2.3  # inches, of a matrix without names
 _NOISE = 0.2  # negative values up to this share of the peak do not call for a two-sided scale
 _MISSING = "0.7"
-
-
-def image_sizes(rows: Levels, columns: Levels, n: int) -> list[tuple[float, float]]:
-    """Return the sizes of ``n`` panels; the first has room for the rows' names."""
-    width = max(_SIDE, columns.length) + 0.9
-    height = max(_SIDE, rows.length) + columns.margin + 0.9
-    return [(width + rows.margin + 0.8, height)] + [(width, height)] * (n - 1)
 
 
 def colour_scale(matrices: Sequence[Array], *, signed: bool = False) -> dict[str, Any]:
@@ -37,29 +30,35 @@ def colour_scale(matrices: Sequence[Array], *, signed: bool = False) -> dict[str
     }
 
 
-def draw_image(
-    ax: Any, rows: Levels, columns: Levels, matrix: Array, title: str, scale: dict[str, Any]
-) -> Any:
-    """Draw each cell as it is, without smoothing; a missing one is grey."""
-    cells = np.ma.masked_invalid(matrix[np.ix_(rows.order, columns.order)])
-    mesh = ax.pcolormesh(columns.edges, rows.edges, cells, rasterized=True, **scale)
-    rows.describe(ax.yaxis)
-    columns.describe(ax.xaxis)
-    ax.grid(False)
-    write(ax.set_title("", fontsize="medium"), title)
-    return mesh
+class ImageDisplay(Display):
+    """Panels that all have the same two modes."""
 
+    modes: tuple[int, int]
+    meshes_: list[Any]
 
-def name_rows_once(axes: Array, rows: Levels, n_columns: int) -> None:
-    """Leave the rows' names to the panels on the left."""
-    for panel, ax in enumerate(axes):
-        if rows.are_names and panel % n_columns:
-            ax.tick_params(labelleft=False)
+    def _draw(self, ax: Any, panels: Sequence[tuple[Array, str, Any]], room: float = 0.0) -> None:
+        """Draw each ``(matrix, title, colour scale)`` without smoothing; a missing cell is grey."""
+        rows, columns = self._levels(self.modes, panels[0][0].shape)
+        width = max(_SIDE, columns.length) + 0.9 + room
+        height = max(_SIDE, rows.length) + columns.margin + 0.9 + room
+        first = (width + rows.margin + 0.8, height)  # only it has to hold the rows' names
+        self._open(ax, [first] + [(width, height)] * (len(panels) - 1), most_columns=4)
+        self.meshes_ = []
+        for panel, (matrix, title, scale) in zip(self.axes_, panels, strict=True):
+            cells = np.ma.masked_invalid(matrix[np.ix_(rows.order, columns.order)])
+            mesh = panel.pcolormesh(columns.edges, rows.edges, cells, rasterized=True, **scale)
+            self.meshes_.append(mesh)
+            rows.describe(panel.yaxis)
+            columns.describe(panel.xaxis)
+            panel.grid(False)
+            write(panel.set_title("", fontsize="medium"), title)
+            if ax is None and rows.are_names:
+                panel.tick_params(labelleft=panel.get_subplotspec().is_first_col())
 
-
-def add_colorbar(mesh: Any, axes: Array, label: str) -> Any:
-    n_rows = len({ax.get_position().y0 for ax in axes})
-    bar = mesh.axes.figure.colorbar(mesh, ax=list(axes), label=label, pad=0.02, aspect=20 * n_rows)
-    bar.formatter.set_powerlimits((-3, 4))
-    bar.ax.yaxis.set_offset_position("left")
-    return bar
+    def _add_colorbar(self, panels: slice, label: str) -> Any:
+        axes, mesh = list(self.axes_[panels]), self.meshes_[panels][0]
+        n_rows = len({ax.get_position().y0 for ax in axes})
+        bar = mesh.axes.figure.colorbar(mesh, ax=axes, label=label, pad=0.02, aspect=20 * n_rows)
+        bar.formatter.set_powerlimits((-3, 4))
+        bar.ax.yaxis.set_offset_position("left")
+        return bar

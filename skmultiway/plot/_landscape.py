@@ -9,14 +9,8 @@ from typing import Any
 import numpy as np
 
 from skmultiway._utils import Array, public
-from skmultiway.plot._display import Display, takes_arrays
-from skmultiway.plot._image import (
-    add_colorbar,
-    colour_scale,
-    draw_image,
-    image_sizes,
-    name_rows_once,
-)
+from skmultiway.plot._display import takes_arrays
+from skmultiway.plot._image import ImageDisplay, colour_scale
 from skmultiway.plot._read import check_components, check_pair
 
 _MOST_PANELS = 24
@@ -25,7 +19,7 @@ _MOST_PANELS = 24
 @public("skmultiway.plot")
 @takes_arrays
 @dataclass(eq=False, repr=False)
-class LandscapeDisplay(Display):
+class LandscapeDisplay(ImageDisplay):
     """Each component over two modes, such as its excitation-emission landscape.
 
     Each landscape is divided by its largest absolute value, so that all share one colour scale.
@@ -110,15 +104,9 @@ class LandscapeDisplay(Display):
         check_components(None, len(landscapes), _MOST_PANELS)
         peaks = np.fmax.reduce(np.abs(landscapes), axis=(1, 2), keepdims=True)
         relative = landscapes / np.where(peaks > 0, peaks, 1.0)
-        rows, columns = self._levels(self.modes, landscapes.shape[1:])
-        self._open(ax, image_sizes(rows, columns, len(landscapes)), most_columns=4)
         numbers = range(len(landscapes)) if self.components is None else self.components
         scale = colour_scale([relative])
-        self.meshes_ = [
-            draw_image(panel, rows, columns, matrix, f"component {number}", scale)
-            for panel, matrix, number in zip(self.axes_, relative, numbers, strict=True)
-        ]
-        if self._own_figure:
-            name_rows_once(self.axes_, rows, self._n_columns)
-        self.colorbar_ = add_colorbar(self.meshes_[0], self.axes_, "relative to the peak")
+        panels = zip(relative, numbers, strict=True)
+        self._draw(ax, [(matrix, f"component {number}", scale) for matrix, number in panels])
+        self.colorbar_ = self._add_colorbar(slice(None), "relative to the peak")
         return self

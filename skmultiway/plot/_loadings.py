@@ -10,24 +10,19 @@ import numpy as np
 
 from skmultiway._utils import Array, public
 from skmultiway.inspection import Jackknife, LevelJackknife
-from skmultiway.plot._display import Display, takes_arrays
-from skmultiway.plot._read import check_components, check_result, names_of
-from skmultiway.plot._series import (
-    check_drawn_modes,
-    component_entries,
-    draw_columns,
-    label_panel,
-    mark_zero,
-    panel_size,
-)
+from skmultiway.plot._display import takes_arrays
+from skmultiway.plot._levels import Levels
+from skmultiway.plot._read import check_result, names_of
+from skmultiway.plot._series import FactorDisplay, draw_line, style
 
 _MOST_COMPONENTS = 40  # ten colours, in four styles
+_MOST_BARS = 130
 
 
 @public("skmultiway.plot")
 @takes_arrays
 @dataclass(eq=False, repr=False)
-class LoadingsDisplay(Display):
+class LoadingsDisplay(FactorDisplay):
     """The loadings of each mode, with confidence bands if they come from a jackknife.
 
     Numeric labels and dates give lines. Names give bars, or points if there would be too many.
@@ -137,20 +132,30 @@ class LoadingsDisplay(Display):
         ax : Axes or array-like of Axes, optional
             One for each mode, or a single one to be divided. By default, a new figure.
         """
-        modes = check_drawn_modes(self.modes, self.factors, self.mode_names)
-        factors = [np.asarray(self.factors[mode], dtype=float) for mode in modes]
-        n_components = max(factor.shape[1] for factor in factors)
-        components = check_components(self.components, n_components, _MOST_COMPONENTS)
-        scales = self._levels(modes, map(len, factors))
-        self._open(ax, [panel_size(levels) for levels in scales])
-        self.lines_, self.bands_ = [], []
-        for panel, mode, factor, levels in zip(self.axes_, modes, factors, scales, strict=True):
-            columns = [column for column in components if column < factor.shape[1]]
-            limits = np.array([side[mode] for side in self.intervals]) if self.intervals else None
-            lines, bands = draw_columns(panel, levels, factor, columns, limits)
-            self.lines_.append(lines)
-            self.bands_.append(bands)
-            mark_zero(panel, levels)
-            label_panel(panel, levels, "loading")
-        self._add_legend(component_entries(components), panel=-1)
+        drawn = self._draw_modes(ax, self.factors, _MOST_COMPONENTS)
+        self.lines_, self.bands_ = map(list, zip(*drawn, strict=True))
         return self
+
+    def _draw_mode(self, ax: Any, levels: Levels, mode: int, columns: list[int]) -> Any:
+        matrix = np.asarray(self.factors[mode], dtype=float)
+        limits = np.array([side[mode] for side in self.intervals]) if self.intervals else None
+        styles = [style(column) for column in columns]
+        as_bars = levels.are_names and len(matrix) * len(columns) <= _MOST_BARS
+        as_bars = as_bars and all(one["linestyle"] == "-" for one in styles)
+        thickness = 0.8 / max(1, len(columns))
+        marks, bands = [], []
+        for place, (column, look) in enumerate(zip(columns, styles, strict=True)):
+            rows = levels.positions + as_bars * thickness * (place - (len(columns) - 1) / 2)
+            if as_bars:
+                marks.append(ax.barh(rows, matrix[:, column], thickness, color=look["color"]))
+            else:
+                marks.append(draw_line(ax, levels, matrix[:, column], **look))
+            if limits is None:
+                continue
+            if levels.are_names:
+                colour = "0.15" if as_bars else look["color"]
+                bands.append(ax.hlines(rows, *limits[:, :, column], color=colour, linewidth=0.8))
+            else:
+                band = rows[levels.order], *limits[:, levels.order, column]
+                bands.append(ax.fill_between(*band, color=look["color"], alpha=0.25, linewidth=0))
+        return marks, bands

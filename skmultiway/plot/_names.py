@@ -11,6 +11,8 @@ from skmultiway.plot._text import write
 _NEAR, _FAR = (5, 12), (22, 34, 48, 64)  # from a point to its name, in typographic points
 _ANGLES = np.radians([0, 180, 90, 270, 45, 135, 315, 225, 20, 160, 340, 200, 70, 110, 290, 250])
 _MARKER = 3.5  # the room that a point needs around it
+_LEADER = {"arrowstyle": "-", "color": "0.6", "linewidth": 0.5, "shrinkA": 0}
+_LOOK = {"textcoords": "offset points", "ha": "center", "va": "center", "fontsize": "small"}
 
 
 def name_points(ax: Any, named: Sequence[tuple[Array, str, Any]], points: Array) -> list[Any]:
@@ -24,29 +26,14 @@ def name_points(ax: Any, named: Sequence[tuple[Array, str, Any]], points: Array)
     room = _Room(ax, points)
     texts = []
     for point, name, colour in named:
-        text = write(_annotation(ax, point, colour), name)
+        text = ax.annotate("", point, (0, 0), color=colour, arrowprops=dict(_LEADER), **_LOOK)
+        write(text, name).set_in_layout(False)
+        text.arrow_patch.set_visible(False)
         if room.place(text, ax.transData.transform(point)):
             texts.append(text)
         else:
             text.remove()
     return texts
-
-
-def _annotation(ax: Any, point: Array, colour: Any) -> Any:
-    text = ax.annotate(
-        "",
-        point,
-        xytext=(0, 0),
-        textcoords="offset points",
-        ha="center",
-        va="center",
-        color=colour,
-        fontsize="small",
-        in_layout=False,
-        arrowprops={"arrowstyle": "-", "color": "0.6", "linewidth": 0.5, "shrinkA": 0},
-    )
-    text.arrow_patch.set_visible(False)
-    return text
 
 
 class _Room:

@@ -11,14 +11,8 @@ import numpy as np
 from skmultiway._data import Labels, Multiway
 from skmultiway._utils import Array, check_modes, public
 from skmultiway.decomposition._wrappers import preprocess
-from skmultiway.plot._display import Display, takes_arrays
-from skmultiway.plot._image import (
-    add_colorbar,
-    colour_scale,
-    draw_image,
-    image_sizes,
-    name_rows_once,
-)
+from skmultiway.plot._display import takes_arrays
+from skmultiway.plot._image import ImageDisplay, colour_scale
 from skmultiway.plot._levels import Levels, check_level, name_mode
 from skmultiway.plot._read import check_pair
 from skmultiway.plot._text import write
@@ -27,7 +21,7 @@ from skmultiway.plot._text import write
 @public("skmultiway.plot")
 @takes_arrays
 @dataclass(eq=False, repr=False)
-class ResidualDisplay(Display):
+class ResidualDisplay(ImageDisplay):
     """The data, the fit and the residual of one sample.
 
     The data and the fit share a colour scale. Missing cells are grey, except in the fit, which
@@ -136,24 +130,16 @@ class ResidualDisplay(Display):
             A single one is divided. By default, a new figure, with ``name`` as its title.
         """
         data, fitted = np.asarray(self.data, dtype=float), np.asarray(self.fitted, dtype=float)
-        rows, columns = self._levels(self.modes, data.shape)
         residual = data - fitted
-        self._open(ax, [(w + 0.3, h + 0.3) for w, h in image_sizes(rows, columns, 3)])
         # What the model puts in missing cells may be wild, and must not flatten the rest.
         shared = colour_scale([data, fitted[~np.isnan(data)]])
         own = colour_scale([residual], signed=True)
-        first = f"{self.name}\ndata" if self.name and not self._own_figure else "data"
+        first = f"{self.name}\ndata" if self.name and ax is not None else "data"
         panels = (data, first, shared), (fitted, "fit", shared), (residual, "residual", own)
-        self.meshes_ = [
-            draw_image(panel, rows, columns, *content)
-            for panel, content in zip(self.axes_, panels, strict=True)
-        ]
-        self.colorbars_ = [
-            add_colorbar(self.meshes_[0], self.axes_[:2], "value"),
-            add_colorbar(self.meshes_[2], self.axes_[2:], "data less fit"),
-        ]
-        if self._own_figure:
-            name_rows_once(self.axes_, rows, self._n_columns)
+        self._draw(ax, panels, room=0.3)
+        bars = (slice(0, 2), "value"), (slice(2, 3), "data less fit")
+        self.colorbars_ = [self._add_colorbar(*bar) for bar in bars]
+        if ax is None:
             write(self.figure_.suptitle(""), self.name or "")
         return self
 

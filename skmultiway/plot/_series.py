@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from skmultiway._linalg.mode_products import reduced_modes
 from skmultiway._utils import Array, check_modes, import_extra
-from skmultiway.plot._display import PANEL
+from skmultiway.plot._display import PANEL, Display
 from skmultiway.plot._levels import Levels
+from skmultiway.plot._read import check_components
 
-_MOST_BARS = 130
 _MOST_MARKED = 30  # levels of a line that each get a marker
 _DASHES = ("-", "--", ":", "-.")
 _MARKERS = ("o", "s", "^", "D")
@@ -26,15 +27,37 @@ def panel_size(levels: Levels) -> tuple[float, float]:
     return PANEL[0] + levels.margin - 0.5 * levels.are_names, max(PANEL[1], levels.length + 0.9)
 
 
-def check_drawn_modes(modes: Any, factors: Sequence[Any], names: Any) -> tuple[int, ...]:
-    """Return the modes to draw; by default, all that have a factor."""
-    available = tuple(mode for mode, factor in enumerate(factors) if factor is not None)
-    chosen = available if modes is None else check_modes(modes, "modes", len(factors), names)
-    if not chosen or not set(chosen) <= set(available):
-        raise ValueError(
-            f"modes must be among those with loadings to draw, {available}; got {modes!r}."
-        )
-    return chosen
+class FactorDisplay(Display):
+    """A panel of loadings for each of some modes."""
+
+    modes: Any
+    components: Any
+
+    def _draw_modes(
+        self, ax: Any, factors: Sequence[Any], most: int, legend: Sequence[Any] = ()
+    ) -> list[Any]:
+        """Return what ``_draw_mode`` gives for each mode that is chosen and has a factor."""
+        modes = available = tuple(reduced_modes(factors))
+        if self.modes is not None:
+            modes = check_modes(self.modes, "modes", len(factors), self.mode_names)
+        if not modes or not set(modes) <= set(available):
+            raise ValueError(
+                f"modes must be among those with loadings to draw, {available}; got {self.modes!r}."
+            )
+        lengths, sizes = zip(*(np.shape(factors[mode]) for mode in modes), strict=True)
+        components = check_components(self.components, max(sizes), most)
+        scales, drawn = self._levels(modes, lengths), []
+        self._open(ax, [panel_size(levels) for levels in scales])
+        for panel, mode, levels, size in zip(self.axes_, modes, scales, sizes, strict=True):
+            drawn.append(self._draw_mode(panel, levels, mode, [r for r in components if r < size]))
+            zero = panel.axvline if levels.are_names else panel.axhline
+            zero(0, color="0.75", linewidth=0.8, zorder=0.5)
+            label_panel(panel, levels, "loading")
+        self._add_legend([*component_entries(components), *legend], panel=-1)
+        return drawn
+
+    def _draw_mode(self, ax: Any, levels: Levels, mode: int, columns: list[int]) -> Any:
+        raise NotImplementedError
 
 
 def label_panel(ax: Any, levels: Levels, quantity: str) -> None:
@@ -63,10 +86,6 @@ def scale_losses(axis: Any, losses: Array) -> None:
         axis.axes.set(**{f"{axis.axis_name}lim": (0.995 * low, 1.005 * high)})
 
 
-def mark_zero(ax: Any, levels: Levels) -> None:
-    (ax.axvline if levels.are_names else ax.axhline)(0, color="0.75", linewidth=0.8, zorder=0.5)
-
-
 def draw_line(ax: Any, levels: Levels, values: Array, **options: Any) -> Any:
     """Draw one value per level: as a line along a scale, or as loose points beside names."""
     if levels.are_names:
@@ -81,32 +100,6 @@ def draw_line(ax: Any, levels: Levels, values: Array, **options: Any) -> Any:
         lonely = ~gaps[1:-1] & gaps[:-2] & gaps[2:]
         options |= {"markevery": lonely.tolist()} if lonely.any() else {"marker": "none"}
     return ax.plot(levels.positions[levels.order], values, **{"markersize": 3, **options})[0]
-
-
-def draw_columns(
-    ax: Any, levels: Levels, matrix: Array, columns: Sequence[int], limits: Array | None = None
-) -> tuple[list[Any], list[Any]]:
-    """Draw some columns of a factor, and their ``(2, levels, components)`` limits if given."""
-    styles = [style(column) for column in columns]
-    as_bars = levels.are_names and len(matrix) * len(columns) <= _MOST_BARS
-    as_bars = as_bars and all(one["linestyle"] == "-" for one in styles)
-    thickness = 0.8 / max(1, len(columns))
-    marks, bands = [], []
-    for place, (column, look) in enumerate(zip(columns, styles, strict=True)):
-        rows = levels.positions + as_bars * thickness * (place - (len(columns) - 1) / 2)
-        if as_bars:
-            marks.append(ax.barh(rows, matrix[:, column], thickness, color=look["color"]))
-        else:
-            marks.append(draw_line(ax, levels, matrix[:, column], **look))
-        if limits is None:
-            continue
-        if levels.are_names:
-            colour = "0.15" if as_bars else look["color"]
-            bands.append(ax.hlines(rows, *limits[:, :, column], color=colour, linewidth=0.8))
-        else:
-            band = rows[levels.order], *limits[:, levels.order, column]
-            bands.append(ax.fill_between(*band, color=look["color"], alpha=0.25, linewidth=0))
-    return marks, bands
 
 
 def legend_line(**options: Any) -> Any:

@@ -10,19 +10,10 @@ import numpy as np
 
 from skmultiway._utils import Array, public
 from skmultiway.model_selection import SplitHalf
-from skmultiway.plot._display import Display, takes_arrays
+from skmultiway.plot._display import takes_arrays
 from skmultiway.plot._levels import Levels
-from skmultiway.plot._read import check_components, check_result, names_of
-from skmultiway.plot._series import (
-    check_drawn_modes,
-    component_entries,
-    draw_line,
-    label_panel,
-    legend_line,
-    mark_zero,
-    panel_size,
-    style,
-)
+from skmultiway.plot._read import check_result, names_of
+from skmultiway.plot._series import FactorDisplay, draw_line, legend_line, style
 
 _MOST_COMPONENTS = 10  # dashes tell the halves apart, so only colours are left for components
 _HALVES: dict[str, dict[str, Any]] = {
@@ -34,7 +25,7 @@ _HALVES: dict[str, dict[str, Any]] = {
 @public("skmultiway.plot")
 @takes_arrays
 @dataclass(eq=False, repr=False)
-class SplitHalfDisplay(Display):
+class SplitHalfDisplay(FactorDisplay):
     """The loadings of two independent halves, one over the other.
 
     Make one with :meth:`from_result`.
@@ -110,30 +101,15 @@ class SplitHalfDisplay(Display):
         ax : Axes or array-like of Axes, optional
             One for each mode, or a single one to be divided. By default, a new figure.
         """
-        first = self.factors[0]
-        compared = [self.congruences.get(mode) for mode in range(len(first))]
-        modes = check_drawn_modes(self.modes, compared, self.mode_names)
-        n_components = max(first[mode].shape[1] for mode in modes)
-        components = check_components(self.components, n_components, _MOST_COMPONENTS)
-        scales = [Levels.of(self._labels, mode, len(first[mode])) for mode in modes]
-        self._open(ax, [panel_size(levels) for levels in scales])
-        self.lines_ = []
-        for panel, mode, levels in zip(self.axes_, modes, scales, strict=True):
-            columns = [column for column in components if column < first[mode].shape[1]]
-            self.lines_.append([self._draw_pair(panel, levels, mode, r) for r in columns])
-            mark_zero(panel, levels)
-            label_panel(panel, levels, "loading")
-            lowest = np.min(self.congruences[mode])
-            panel.set_title(f"lowest congruence {lowest:.3f}", fontsize="medium")
-        halves = [
-            (legend_line(**style(0) | look | {"color": "k"}), name)
-            for name, look in _HALVES.items()
-        ]
-        self._add_legend(component_entries(components) + halves, panel=-1)
+        compared = [f if m in self.congruences else None for m, f in enumerate(self.factors[0])]
+        halves = [(legend_line(**style(0) | v | {"color": "k"}), k) for k, v in _HALVES.items()]
+        self.lines_ = self._draw_modes(ax, compared, _MOST_COMPONENTS, halves)
         return self
 
-    def _draw_pair(self, ax: Any, levels: Levels, mode: int, component: int) -> tuple[Any, ...]:
-        return tuple(
-            draw_line(ax, levels, half[mode][:, component], **style(component) | look)
-            for half, look in zip(self.factors, _HALVES.values(), strict=True)
-        )
+    def _draw_mode(self, ax: Any, levels: Levels, mode: int, columns: list[int]) -> Any:
+        ax.set_title(f"lowest congruence {np.min(self.congruences[mode]):.3f}", fontsize="medium")
+        halves = list(zip(self.factors, _HALVES.values(), strict=True))
+        return [
+            tuple(draw_line(ax, levels, f[mode][:, r], **style(r) | look) for f, look in halves)
+            for r in columns
+        ]

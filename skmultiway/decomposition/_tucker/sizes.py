@@ -88,19 +88,14 @@ def check_sizes(
     sizes: Sequence[int | None], shape: Sequence[int], labels: Labels, kind: str = "levels"
 ) -> None:
     """Refuse a size above its mode's length, or above the product of the core's other sides."""
-    for mode, size in enumerate(sizes):
-        if size and size > shape[mode]:
-            raise ValueError(
-                f"n_components asks for {size} components in {labels.name_mode(mode)}, but its "
-                f"limit is {shape[mode]}, the number of its {kind} (n_samples={shape[0]}, "
-                f"n_features={math.prod(shape[1:])}). Lower that size."
-            )
-    cells = math.prod(core_shape(sizes, shape))
-    for mode, size in enumerate(sizes):
-        if size and size > cells // size:
-            raise ValueError(
-                f"n_components asks for {size} components in {labels.name_mode(mode)}, but its "
-                f"limit is {cells // size}, the product of the other sides of the core "
-                f"{core_shape(sizes, shape)}: more would add nothing to the fit. Lower that size; "
-                "admissible_sizes lists those that are possible."
-            )
+    core = core_shape(sizes, shape)
+    length = f"the number of its {kind} (n_samples={shape[0]}, n_features={math.prod(shape[1:])})"
+    product = f"the product of the other sides of the core {core}: more would add nothing"
+    for limits, reason in ((shape, length), ([math.prod(core) // n for n in core], product)):
+        for mode, (size, limit) in enumerate(zip(sizes, limits, strict=True)):
+            if size and size > limit:
+                raise ValueError(
+                    f"n_components asks for {size} components in {labels.name_mode(mode)}, but its "
+                    f"limit is {limit}, {reason}. Lower that size; admissible_sizes lists those "
+                    "that are possible."
+                )
