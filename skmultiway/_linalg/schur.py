@@ -97,11 +97,8 @@ class BlockMatrix:
         ]
         return cls(layout, blocks, {p: np.ascontiguousarray(cross(*p)) for p in layout.pairs})
 
-    @classmethod
-    def zeros(cls, layout: Layout) -> BlockMatrix:
-        shapes = layout.shapes
-        own = [np.zeros(1)] * len(shapes)
-        return cls.build(layout, own, lambda row, column: np.zeros(shapes[row] + shapes[column]))
+    def diagonal(self) -> Array:
+        return self.layout.join([np.einsum("lrr->lr", own) for own in self.own])
 
     def between(self, row: int, column: int) -> Array:
         """Return the block between two different groups, as a matrix."""
@@ -139,7 +136,7 @@ class BlockMatrix:
         others = np.delete(np.arange(layout.size), layout.slices[longest])
         free = np.ones(layout.size, dtype=bool) if free is None else free
         normals = np.zeros((layout.size, 0)) if normals is None else normals
-        diagonal = layout.join([np.einsum("lrr->lr", own) for own in self.own])
+        diagonal = self.diagonal()
         units = _inverse_root(diagonal) * free
         whiten = whiteners(self.own[longest], layout.split(free)[longest])
 
@@ -186,12 +183,6 @@ class Inverse:
             layout.rows(product, group)[:] += local @ layout.rows(matrix, group)
         return product
 
-    def diagonal(self) -> Array:
-        diagonal = np.einsum("pq,pq,q->p", self.root, self.root, self.signs)
-        for group, local in self.local.items():
-            self.layout.split(diagonal)[group] += np.einsum("lrr->lr", local)
-        return diagonal
-
     def blocks(self) -> BlockMatrix:
         """Return the entries for each two parameters that some cell depends on."""
         layout, root = self.layout, self.root
@@ -207,8 +198,10 @@ class Inverse:
 
         return BlockMatrix.build(layout, own, cross)
 
-    def sandwich_diagonal(self, middle: BlockMatrix) -> Array:
-        """Return the diagonal of ``self @ middle @ self``, without forming the rest."""
+    def sandwich(self, middle: BlockMatrix, full: bool) -> Array:
+        """Return ``self @ middle @ self``, or only its diagonal, without forming the rest."""
+        if full:
+            return self @ (middle @ (self @ np.eye(self.layout.size)))
         layout, signed = self.layout, self.root * self.signs
         half = middle @ signed
         left, diagonal = self.root @ (signed.T @ half), np.zeros(layout.size)
@@ -216,10 +209,6 @@ class Inverse:
             layout.rows(left, group)[:] += (2 * local) @ layout.rows(half, group)
             layout.split(diagonal)[group] += np.einsum("lrr->lr", local @ middle.own[group] @ local)
         return diagonal + np.einsum("pq,pq->p", left, self.root)
-
-    def sandwich(self, middle: BlockMatrix) -> Array:
-        """Return all of ``self @ middle @ self``."""
-        return self @ (middle @ (self @ np.eye(self.layout.size)))
 
 
 def _inverse_root(values: Array) -> Array:

@@ -94,11 +94,6 @@ class ModelInterface:
         shape = tuple(int(levels.sum()) for levels in self.fitted_levels())
         return self.count_parameters(shape, self.labels.mode_names)
 
-    @property
-    def missing_weight(self) -> float:
-        """The weight with which the loss counts a missing cell as 0, relative to the mean."""
-        return 0.0
-
     def factors(self) -> list[Any]:
         """Return copies in float64, with ``None`` for a mode that has no loadings."""
         return [f if f is None else f.astype(np.float64) for f in self.estimator.factors_]
@@ -167,7 +162,7 @@ class ModelInterface:
     ) -> ModelInterface:
         """Fit a clone to other cells, as in a ``Training``, at least this precisely.
 
-        The weights already hold the ``missing_weight``, and are 1 at the fit's mean weight.
+        Weights are relative to the fit's mean weight, and already hold any ``missing_weight_``.
         """
         X: Any = values
         if names := self.labels.mode_names:  # the settings may name their modes

@@ -21,9 +21,9 @@ class Training:
     """The cells of a fit, in float64 and in units that make the largest cell and weight about 1.
 
     A cell is *used* if it is observed, has weight, and lies in no level with NaN loadings.
-    ``cells`` and ``weights`` are 0 in the others. ``loss_weights`` are those of the loss, which may
-    count missing cells as zeros; ``residuals`` are 0 where they are. Weights that are all 1 are
-    ``None``.
+    ``cells`` and ``weights`` are 0 in the others. ``loss_weights`` are those of the loss, in which
+    a model with a ``missing_weight_`` counts missing cells as zeros; ``residuals`` are 0 outside
+    the loss. Weights that are all 1 are ``None``.
     """
 
     def __init__(
@@ -38,7 +38,8 @@ class Training:
         self.check_memory(0, request, "Fit and inspect a subset of the samples")
         self.estimator._check_same_weighting(cell_weight)
         self.fitted_levels = self.model.fitted_levels()
-        self.is_weighted = cell_weight is not None or self.model.missing_weight > 0
+        self.missing_weight = getattr(self.estimator, "missing_weight_", 0.0)
+        self.is_weighted = cell_weight is not None or self.missing_weight > 0
         self._measure(data._check_weights(cell_weight))
         if not self.n_cells:
             raise ValueError(
@@ -66,7 +67,7 @@ class Training:
             self.sum_of_squares = _squares(cells, weights)
             self.unfitted_squares = _squares(cells[unfitted], weights[unfitted])
             cells[unfitted] = weights[unfitted] = 0.0
-            if penalty := self.model.missing_weight * self.mean_weight:
+            if penalty := self.missing_weight * self.mean_weight:
                 self.loss_weights = np.where(missing & ~unfitted, penalty, weights)
             self.residuals[self.loss_weights == 0] = 0.0
         self.sse = _squares(self.residuals, self.weights)

@@ -12,7 +12,7 @@ from skmultiway._linalg.schur import runs
 from skmultiway._utils import MEMORY_LIMIT, Array, check_choice, is_integer, public
 from skmultiway.decomposition._interface import Derivatives
 from skmultiway.decomposition._training import Training
-from skmultiway.inspection._linear import check_leverages, inflation
+from skmultiway.inspection._leverages import check_leverages, inflation
 from skmultiway.inspection._refit import refit_without_cells, warn_levels_kept
 
 _METHODS = ("linear", "quadratic", "one-step", "exact")

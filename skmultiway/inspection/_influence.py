@@ -10,7 +10,7 @@ from skmultiway._data import as_result
 from skmultiway._linalg.schur import column_space, other_modes
 from skmultiway._utils import MEMORY_LIMIT, Array, public
 from skmultiway.decomposition._training import Training
-from skmultiway.inspection._linear import check_leverages, inflation
+from skmultiway.inspection._leverages import check_leverages, inflation
 
 
 @public("skmultiway.inspection")
@@ -45,8 +45,8 @@ class Influence:
     predicted_variance : float
         ``1 - press / sum(w * X**2)``, which does not depend on the units.
     n_parameters : int
-        The number of free parameters that the cells determine: the sum of the leverages, with
-        those of any missing cells that the fit counts as zeros.
+        The number of free parameters that the cells determine: the sum of the leverages,
+        which is rounded if the fit counts missing cells as zeros.
     n_cells : int
         The number of cells that have a leverage.
     mode_names, labels : tuple or None

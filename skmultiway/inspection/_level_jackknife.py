@@ -131,7 +131,7 @@ def level_jackknife(
         )
     points, displacement = np.full((length, layout.size), np.nan), np.full(length, np.nan)
     refit = partial(refitter.without_level, mode=mode)
-    points[levels] = run_refits(refit, levels, 1, n_jobs, verbose)
+    points[levels] = run_refits(refit, levels, n_jobs, verbose)
     displacement[levels] = _displacement(training.factors(), layout.split(points[levels]), mode)
     factors = [as_result(factor, data) for factor in training.model.factors()]
     return LevelJackknife(

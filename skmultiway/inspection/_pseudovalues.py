@@ -9,7 +9,7 @@ import numpy as np
 from skmultiway._linalg.schur import BlockMatrix, Inverse
 from skmultiway._utils import Array
 from skmultiway.decomposition._interface import Derivatives
-from skmultiway.inspection._linear import check_leverages, inflation
+from skmultiway.inspection._leverages import check_leverages, inflation
 from skmultiway.inspection._refit import refit_without_cells
 
 # The shift from the fit to the estimate, and the covariance matrix or only its diagonal.
@@ -30,36 +30,31 @@ def ordinary(model: Derivatives, full: bool, n_jobs: int | None, verbose: bool) 
 
 
 def approximate(model: Derivatives, method: str, full: bool) -> tuple[Moments, int]:
-    """Return the moments of any other kind, from the fit alone, and the rank of V."""
+    """Return the moments of any other kind, from the fit alone, and the sum of the leverages."""
     training, (inverse, h) = model.training, model.linearize()
     rank = check_leverages(training, h, model.n_parameters)
     errors = training.weighted(training.residuals)
-    if method in ("MLP", "MLQ"):
-        del inverse
-        return _modified(model, h, method == "MLP", full), rank
     if method in ("LP", "LQ"):
         errors = errors * inflation(h) if method == "LP" else errors
         middle, total = model.normal_matrix(errors**2), model.gradient(errors)
         return _scatter(inverse, middle, total, training.n_cells, full), rank
-
     shift = (inverse @ model.gradient(errors * (1 - h))[:, None])[:, 0]
-    if method == "RLQM":
+    if "M" in method:
         del inverse
-        return (shift, _modified(model, h, True, full)[1]), rank
+        own_shift, spread = _modified(model, h, method != "MLQ", full)
+        return (shift if method == "RLQM" else own_shift, spread), rank
     if method == "RLQ":
-        middle = model.normal_matrix(training.weighted((1 - h) ** 2))
-        spread = inverse.sandwich(middle) if full else inverse.sandwich_diagonal(middle)
+        spread = inverse.sandwich(model.normal_matrix(training.weighted((1 - h) ** 2)), full)
     else:
-        spread = inverse @ np.eye(len(shift)) if full else inverse.diagonal()
+        spread = inverse @ np.eye(len(shift)) if full else inverse.blocks().diagonal()
     return (shift, training.variance(rank) * spread), rank
 
 
 def _scatter(inverse: Inverse, middle: BlockMatrix, total: Array, n: int, full: bool) -> Moments:
     """Return the shift and the spread of the steps ``inverse @ y``, given sum(y y') and sum(y)."""
     shift = (inverse @ total[:, None])[:, 0]
-    if full:
-        return shift, (inverse.sandwich(middle) - np.outer(shift, shift / n)) * (n / (n - 1))
-    return shift, (inverse.sandwich_diagonal(middle) - shift**2 / n) * (n / (n - 1))
+    centre = np.outer(shift, shift) if full else shift**2
+    return shift, (inverse.sandwich(middle, full) - centre / n) * (n / (n - 1))
 
 
 def _modified(model: Derivatives, leverages: Array, inflate: bool, full: bool) -> Moments:
@@ -71,7 +66,7 @@ def _modified(model: Derivatives, leverages: Array, inflate: bool, full: bool) -
     """
     training, inverse = model.training, model.inverse_hessian()
     blocks = inverse.blocks()
-    middle, total = BlockMatrix.zeros(model.layout), np.zeros(model.layout.size)
+    middle, total = model.normal_matrix(np.zeros(leverages.shape)), np.zeros(model.layout.size)
     for cells in model.cells(np.flatnonzero(training.used & (leverages < 1))):
         weights = 1.0 if training.weights is None else training.weights.flat[cells.positions]
         errors = weights * training.residuals.flat[cells.positions]

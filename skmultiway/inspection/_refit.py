@@ -13,10 +13,7 @@ from skmultiway.exceptions import MissingDataWarning
 
 _FEWEST_ITERATIONS = 2000
 # One cell moves the loss very little, and the jackknife multiplies the move by the number of cells.
-CELL_TOLERANCE = 1e-14
-_CELLS_PER_TASK = 16
-
-Refit = Callable[[int], tuple[Array, bool]]
+_CELL_TOLERANCE = 1e-14
 
 
 class Refitter:
@@ -63,37 +60,27 @@ class Refitter:
         return self.layout.join(self.model.align(self.factors, factors)), converged
 
 
-def _refit_each(refit: Refit, indices: Array) -> tuple[Array, int]:
-    points, converged = zip(*map(refit, indices.tolist()), strict=True)
-    return np.array(points), len(indices) - sum(converged)
-
-
-def run_refits(
-    refit: Refit, indices: Array, per_task: int, n_jobs: int | None, verbose: bool
-) -> Array:
+def run_refits(refit: Callable[..., Any], indices: Array, n_jobs: Any, verbose: bool) -> Array:
     """Return the parameters that ``refit`` gives for each index, ``(indices, parameters)``."""
-    tasks = [(refit, indices[i : i + per_task]) for i in range(0, len(indices), per_task)]
-    sizes = [len(task[1]) for task in tasks]
-    results = run_tasks(_refit_each, tasks, n_jobs=n_jobs, verbose=verbose, sizes=sizes)
-    if n_stopped := sum(stopped for _, stopped in results):
+    results = run_tasks(refit, list(zip(indices.tolist())), n_jobs=n_jobs, verbose=verbose)
+    if n_stopped := sum(not converged for _, converged in results):
         warn(
             f"{n_stopped} of {len(indices)} refits stopped before they converged, at max_iter or "
             "because components became degenerate. Raise the model's max_iter, or use fewer "
             "components.",
             ConvergenceWarning,
         )
-    return np.concatenate([points for points, _ in results])
+    return np.array([point for point, _ in results])
 
 
 def refit_without_cells(
     training: Training, positions: Array, n_jobs: int | None, verbose: bool
 ) -> tuple[Array, Array]:
     """Return the least-squares parameters, and those without each of the cells. NaN becomes 0."""
-    refitter = Refitter(training, CELL_TOLERANCE)
+    refitter = Refitter(training, _CELL_TOLERANCE)
     centre = refitter.without_cells([])[0]  # the fit itself, to this tolerance
     refitter.factors = refitter.layout.split(centre)
-    per_task = min(_CELLS_PER_TASK, 1 + len(positions) // _CELLS_PER_TASK)
-    points = run_refits(refitter.without_cells, positions, per_task, n_jobs, verbose)
+    points = run_refits(refitter.without_cells, positions, n_jobs, verbose)
     lost = np.isnan(points) & ~np.isnan(centre)
     warn_levels_kept(int(lost.any(axis=1).sum()))
     np.copyto(points, centre, where=lost)

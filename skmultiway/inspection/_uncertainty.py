@@ -47,11 +47,10 @@ class Uncertainty:
         """
         share = (1 + check_confidence(confidence)) / 2
         quantile = float(special.stdtrit(self.degrees_of_freedom, share))
-        return self._limits(-quantile), self._limits(quantile)
-
-    def _limits(self, quantile: float) -> list[Array]:
-        modes = zip(self.factors, self.standard_errors, self._nonnegative, strict=True)
-        return [np.maximum(f + quantile * e, 0 if clip else -np.inf) for f, e, clip in modes]
+        modes = list(zip(self.factors, self.standard_errors, self._nonnegative, strict=True))
+        lower = [np.maximum(f - quantile * e, 0 if clip else -np.inf) for f, e, clip in modes]
+        upper = [np.maximum(f + quantile * e, 0 if clip else -np.inf) for f, e, clip in modes]
+        return lower, upper
 
     def _describe_errors(self) -> str:
         medians = (f"{np.nanmedian(errors):.3g}" for errors in self.standard_errors)

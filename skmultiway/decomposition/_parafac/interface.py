@@ -43,10 +43,6 @@ class ParafacInterface(ModelInterface):
             return self.count_parameters(self.estimator.shape_, self.labels.mode_names)
         return super().n_parameters
 
-    @property
-    def missing_weight(self) -> float:
-        return getattr(self.estimator, "missing_weight_", 0.0)
-
     def rank_columns(self, X: Any) -> dict[str, Callable[[], float]]:
         columns = {
             "core_consistency": lambda: self.core_consistency(X),
@@ -70,9 +66,9 @@ class ParafacInterface(ModelInterface):
         self, start: list[Array], mean_weight: float, tol: float, max_iter: int
     ) -> dict[str, Any]:
         model = self.estimator
-        settings = {"init": start, "n_init": 1, "n_jobs": None, "verbose": False}
-        if hasattr(model, "alpha"):  # the penalties stay as in the fit, whatever cells are left
-            settings |= {"missing_weight": 0.0, "alpha": model.alpha / mean_weight}
+        # The penalties stay as in the fit: the weights hold one, and the other is relative to them.
+        settings = {"missing_weight": 0.0, "alpha": model.alpha / mean_weight}
+        settings |= {"init": start, "n_init": 1, "n_jobs": None, "verbose": False}
         return settings | {"max_iter": max(model.max_iter, max_iter), "tol": min(model.tol, tol)}
 
     def check_smooth(self, request: str, alternative: str) -> None:
@@ -83,7 +79,7 @@ class ParafacInterface(ModelInterface):
                     f"{self.labels.name_mode(mode)} has the constraint {constraint!r}. "
                     f"{alternative}, which refits the model under its constraints."
                 )
-        if getattr(self.estimator, "alpha", 0):
+        if self.estimator.alpha:
             raise ValueError(
                 f"{request} holds for a fit with alpha=0, but this one has alpha="
                 f"{self.estimator.alpha}. {alternative}, which refits the model with its penalty."

@@ -123,7 +123,7 @@ def _tangent_sums(model: Parameterization, root: Array, faces: Array | None) -> 
     on_sphere = np.arange(stops[-1]) >= stops[1]
     straight, bent = np.zeros(2), np.zeros(2)
     for face, step in enumerate(root.T):
-        direction = model.weighted(model.model_changes(step[None], 1)[0])
+        direction = model.weighted(model.model_change(step, 1))
         second = np.zeros((size, stops[-1], stops[-1]))
         for m, n in model.layout.pairs:
             block = model.second_derivatives(direction, m, n)
@@ -167,11 +167,8 @@ def _observed_span(model: Parameterization) -> int:
     The span is that of the second derivatives in each two loadings of a component. Those that
     involve the longest mode lie within one slab each, and are eliminated slab by slab.
     """
-    factors, moving, longest = (
-        model.factors,
-        model.layout.split(model.unbound),
-        model.layout.longest,
-    )
+    factors, longest = model.factors, model.layout.longest
+    moving = model.layout.split(model.unbound)
     others = other_modes(len(factors), longest)
     rest, rest_moving = [factors[m] for m in others], [moving[m] for m in others]
     own, own_components = _derivative_columns(rest, rest_moving, 1)

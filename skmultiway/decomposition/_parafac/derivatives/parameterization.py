@@ -88,7 +88,11 @@ class Parameterization(Jacobian):
         return inverse, self.weighted(self.quadratic_forms(inverse.blocks()))
 
     def inverse_hessian(self) -> Inverse:
-        return self._invert(self.hessian(self.training.residuals))
+        """The matrix is V'V less the residuals times the second derivatives."""
+        values, matrix = self.weighted(self.training.residuals), self.normal_matrix(self.weights)
+        for pair, block in matrix.cross.items():
+            np.einsum("arbr->abr", block)[:] -= self.second_derivatives(values, *pair)
+        return self._invert(matrix)
 
     def matrix_numbers(self, hessian: bool = False) -> int:
         if hessian or not (self.is_plain and self.unit_length):

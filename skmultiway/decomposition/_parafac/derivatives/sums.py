@@ -11,7 +11,7 @@ from itertools import combinations
 import numpy as np
 
 from skmultiway._data import Block
-from skmultiway._linalg.products import khatri_rao, pair_indices, pair_products
+from skmultiway._linalg.products import khatri_rao, pair_indices, pair_products, parafac_array
 from skmultiway._linalg.schur import BlockMatrix, Inverse, Layout, other_modes, whiteners
 from skmultiway._utils import Array
 from skmultiway.decomposition._parafac.equations import BlockEquations
@@ -103,43 +103,27 @@ class Jacobian:
         moved, rest = np.moveaxis(values, (row, column), (0, 1)), products(self.rows, row, column)
         return (moved.reshape(-1, rest.shape[1]) @ rest.T).reshape(*moved.shape[:2], -1)
 
-    def hessian(self, residuals: Array) -> BlockMatrix:
-        """Return half the Hessian of the loss: V'V less the residuals times second derivatives."""
-        values, matrix = self.weighted(residuals), self.normal_matrix(self.weights)
-        for pair, block in matrix.cross.items():
-            np.einsum("arbr->abr", block)[:] -= self.second_derivatives(values, *pair)
-        return matrix
-
     def weighted(self, array: Array) -> Array:
         return array if self.weights is None else array * self.weights
 
-    def model_changes(self, steps: Array, order: int) -> Array:
-        """Return the terms of this order in the change of the model, ``(n, *shape)``.
-
-        ``steps`` are ``(n, parameters)``. Order 1 gives ``V step``.
-        """
-        changes, longest = np.zeros((len(steps), *self.shape)), self.layout.longest
-        view = np.moveaxis(changes, 1 + longest, 1)
-        for rows in self._terms(steps, order):
-            view += (rows[longest].swapaxes(1, 2) @ products(rows, longest)).reshape(view.shape)
-        return changes
+    def model_change(self, step: Array, order: int) -> Array:
+        """Return the terms of this order in the change of the array. Order 1 gives ``V step``."""
+        return parafac_array(list(map(np.hstack, zip(*self._terms(step, order), strict=True))))
 
     def second_order_gradients(self, steps: Array) -> Array:
-        if self.weights is not None:  # one step at a time, since each change is a whole array
-            changes = (self.model_changes(step[None], 2)[0] for step in steps)
-            return np.array([self.gradient(change * self.weights) for change in changes])
+        if self.weights is not None:
+            return np.array([self.gradient(self.weighted(self.model_change(s, 2))) for s in steps])
         gradients = np.zeros(steps.shape)
         for term in self._terms(steps, 2):  # sums over all cells factor into inner products
-            inner = [part @ factor for part, factor in zip(term, self.factors, strict=True)]
+            inner = [part.swapaxes(-1, -2) @ f for part, f in zip(term, self.factors, strict=True)]
             for mode, gradient in enumerate(self.layout.split(gradients)):
-                rest = reduce(np.multiply, inner[:mode] + inner[mode + 1 :])
-                gradient += term[mode].swapaxes(1, 2) @ rest
+                gradient += term[mode] @ reduce(np.multiply, inner[:mode] + inner[mode + 1 :])
         return gradients
 
     def _terms(self, steps: Array, order: int) -> list[list[Array]]:
-        """Return the ``(n, R, levels)`` factors with steps in place of each one or two of them."""
-        moved = [step.swapaxes(1, 2) for step in self.layout.split(steps)]
-        still = [np.broadcast_to(r, step.shape) for r, step in zip(self.rows, moved, strict=True)]
-        modes = range(len(moved))
-        chosen = combinations(modes, order)
-        return [[moved[m] if m in some else still[m] for m in modes] for some in chosen]
+        """Return the factors with steps in place of each one, or each two, of them."""
+        moved = self.layout.split(steps)
+        chosen = combinations(range(len(moved)), order)
+        return [
+            [moved[m] if m in some else f for m, f in enumerate(self.factors)] for some in chosen
+        ]

@@ -10,9 +10,10 @@ SATURATED = 1e-8  # a leverage this near to 1 is 1
 
 
 def check_leverages(training: Training, leverages: Array, n_expected: int) -> int:
-    """Clean the diagonal of a hat matrix in place, warn of what it reveals, and return its rank.
+    """Clean the diagonal of a hat matrix in place, warn of what it reveals, and return its sum.
 
-    Missing cells that the loss counts as zeros add to the rank, but are never deleted.
+    Missing cells that the loss counts as zeros add to the rank, but not to that sum: they are never
+    deleted, and what they determine costs the observed cells no freedom.
     """
     np.clip(leverages, 0.0, 1.0, out=leverages)
     rank = round(float(leverages.sum()))
@@ -35,7 +36,7 @@ def check_leverages(training: Training, leverages: Array, n_expected: int) -> in
             "levels that have so few cells.",
             MultiwayWarning,
         )
-    return rank
+    return round(float(leverages.sum()))
 
 
 def inflation(leverages: Array) -> Array:
