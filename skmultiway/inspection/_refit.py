@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from skmultiway._linalg.schur import Layout
+from skmultiway._linalg.schur import Layout, other_modes
 from skmultiway._utils import Array, collect_warnings, run_tasks, warn
 from skmultiway.decomposition._training import Training
 from skmultiway.exceptions import MissingDataWarning
@@ -27,7 +27,7 @@ class Refitter:
     def __init__(self, training: Training, tol: float) -> None:
         self.model, self.precision = training.model, (tol, _FEWEST_ITERATIONS)
         self.values = np.where(training.in_loss, training.cells, np.nan)
-        self.weights = None
+        self.used, self.weights = training.used, None
         if training.loss_weights is not None and training.is_weighted:
             self.weights = training.loss_weights / training.mean_weight
         fitted = zip(training.fitted_levels, training.factors(), strict=True)
@@ -48,6 +48,9 @@ class Refitter:
         start = list(self.factors)
         start[mode] = np.delete(start[mode], level, axis=0)
         factors, converged = self._fit(np.delete(self.values, level, axis=mode), weights, start)
+        used = np.delete(self.used, level, axis=mode)
+        for m, factor in enumerate(factors):  # zeros in place of missing cells estimate nothing
+            factor[~used.any(axis=tuple(other_modes(used.ndim, m)))] = np.nan
         factors[mode] = np.insert(factors[mode], level, np.nan, axis=0)
         return self._aligned(factors, converged)
 

@@ -124,6 +124,13 @@ def test_refits_without_a_level_keep_the_weight_that_auto_chose(dense, alpha):
         assert_allclose(found, fixed.fit(np.delete(X, level, axis=1)).reconstruct(), atol=1e-4)
 
 
+def test_a_level_seen_in_one_sample_has_no_estimate_without_it():
+    X = make_parafac(SHAPE, 2, noise=0.02, collinearity=0.2)[0]
+    X[1:, 3] = np.nan
+    unknown = np.isnan(level_jackknife(fitted(X, None), X).estimates[1]).any(axis=2)
+    assert np.argwhere(unknown).tolist() == [[0, 3]]
+
+
 @pytest.mark.parametrize("function", [influence, jackknife, deletion_estimates, curvature])
 def test_a_ridge_is_refused_without_refits(low_rank, function):
     with pytest.raises(ValueError, match=r"alpha=0, but .*alpha=0\.01.*refits the model"):
