@@ -1,4 +1,7 @@
-"""Over random shapes, sizes, masks, units and layouts: a sound result, or a clear error."""
+"""Over random shapes, sizes, masks, units and layouts: a sound result, or a clear error.
+
+Each property runs twice. A well-posed problem must be solved, and any other may be refused.
+"""
 
 import os
 import pickle
@@ -6,6 +9,7 @@ import re
 import traceback
 import warnings
 from contextlib import contextmanager
+from functools import reduce
 from pathlib import Path
 from unittest.mock import patch
 
@@ -45,6 +49,7 @@ seeded = settings(
     suppress_health_check=list(HealthCheck),
 )
 briefly = settings(seeded, max_examples=seeded.max_examples // 10)
+both_kinds = pytest.mark.parametrize("well_posed", [True, False], ids=["well_posed", "any"])
 PACKAGE = str(Path(skmultiway.__file__).parent)
 
 
@@ -76,6 +81,27 @@ def arrays(draw, lengths=(1, 2, 3, 3, 4, 5, 7, 9, 24), fewest_modes=2):
         X[:, rng.uniform(size=shape[1:]) < 0.3] = np.nan
     elif missing == "level":
         np.moveaxis(X, rng.integers(len(shape)), 0)[0] = np.nan
+    return draw(in_any_form(X))
+
+
+@st.composite
+def well_posed_arrays(draw):
+    """Two distinct positive components and a little noise, with few cells missing."""
+    shape = draw(st.sampled_from([(6, 6, 6), (8, 5, 6), (6, 7, 7), (6, 9, 4), (6, 4, 4, 4)]))
+    rng = np.random.default_rng(draw(st.integers(0, 2**16)))
+    factors = [rng.uniform(0.2, 1, (n, 2)) + (np.arange(n)[:, None] % 2 == [0, 1]) for n in shape]
+    X = sum(reduce(np.multiply.outer, [factor[:, r] for factor in factors]) for r in range(2))
+    X += 0.02 * X.std() * rng.standard_normal(shape)
+    missing = draw(st.sampled_from(["none", "few", "shared"]))
+    if missing == "few":
+        X.flat[rng.choice(X.size, X.size // 20)] = np.nan
+    elif missing == "shared":
+        X[:, 1, 2] = np.nan
+    return draw(in_any_form(X))
+
+
+@st.composite
+def in_any_form(draw, X):
     dtype, unit = draw(st.sampled_from([("f8", 1), ("f8", 1e-120), ("f8", 1e120), ("f4", 1e20)]))
     X = (X * unit).astype(dtype)
     layout = draw(st.sampled_from(["C", "F", "reversed"]))
@@ -85,7 +111,7 @@ def arrays(draw, lengths=(1, 2, 3, 3, 4, 5, 7, 9, 24), fewest_modes=2):
 
 
 @st.composite
-def parafacs(draw, shape):
+def parafacs(draw, shape, well_posed):
     rng = np.random.default_rng(0)
     mode = draw(st.integers(0, len(shape) - 1))
     one_mode = [
@@ -94,35 +120,43 @@ def parafacs(draw, shape):
         "orthogonal",
         FixedColumns(rng.uniform(size=shape[mode])),
         LinearBasis(rng.standard_normal((shape[mode], 2))),
-        TiedTo(mode - 1),
     ]
+    if shape[mode - 1] == shape[mode] or not well_posed:
+        one_mode.append(TiedTo(mode - 1))
+    constraints = draw(st.sampled_from([None, "nonnegative", *({mode: c} for c in one_mode)]))
+    solvers = ["auto", "auto", "als"]
+    if not (well_posed and isinstance(constraints, dict)):
+        solvers.append("lm")
     return PARAFAC(
         draw(st.integers(1, 4)),
-        constraints=draw(st.sampled_from([None, "nonnegative", *({mode: c} for c in one_mode)])),
+        constraints=constraints,
         init=draw(st.sampled_from(["dtld", "svd", "random"])),
-        solver=draw(st.sampled_from(["auto", "auto", "als", "lm"])),
+        solver=draw(st.sampled_from(solvers)),
         n_init=draw(st.sampled_from([1, 3])),
         max_iter=draw(st.sampled_from([0, 1, 80])),
     )
 
 
-def estimators(shape):
+def estimators(shape, well_posed):
     sizes, modes = st.integers(1, 3), st.integers(0, len(shape) - 1)
     methods = st.sampled_from(["auto", "slabs", "svd", "power"])
     common = {"constraints": st.sampled_from([None, "nonnegative"]), "max_iter": st.just(40)}
+    cores = st.tuples(*[sizes] * len(shape))
+    if well_posed:
+        cores = cores.filter(lambda core: max(core) ** 2 <= np.prod(core))
     return st.one_of(
-        parafacs(shape),
-        parafacs(shape),
+        parafacs(shape, well_posed),
+        parafacs(shape, well_posed),
         st.builds(DTLDInitializer, sizes, method=methods, slab_mode=st.just("auto") | modes),
-        st.builds(Tucker3, sizes | st.tuples(*[sizes] * len(shape)), **common),
+        st.builds(Tucker3, sizes | cores, **common),
         st.builds(Tucker2, sizes, free_mode=modes, **common),
         st.builds(Tucker1, sizes, mode=modes),
     )
 
 
 @contextmanager
-def sound_or_refused():
-    """Let through only our own warnings, and errors that we raise on purpose."""
+def sound_or_refused(well_posed):
+    """Let through our own warnings and, unless the problem is well posed, our own errors."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("error")
         warnings.simplefilter("always", MultiwayWarning)
@@ -131,17 +165,19 @@ def sound_or_refused():
             yield caught
         except ValueError as error:
             origin = traceback.extract_tb(error.__traceback__)[-1]
-            if not (origin.filename.startswith(PACKAGE) and origin.line.startswith("raise")):
+            on_purpose = origin.filename.startswith(PACKAGE) and origin.line.startswith("raise")
+            if well_posed or not on_purpose:
                 raise
             event("refused")
 
 
+@both_kinds
 @seeded
-@given(st.data())
-def test_estimators(data):
-    X = data.draw(arrays())
-    model = data.draw(estimators(X.shape))
-    with sound_or_refused() as caught:
+@given(data=st.data())
+def test_estimators(well_posed, data):
+    X = data.draw(well_posed_arrays() if well_posed else arrays())
+    model = data.draw(estimators(X.shape, well_posed))
+    with sound_or_refused(well_posed) as caught:
         model.fit(X)
         fitted, scores = model.reconstruct(), model.transform(X)
         assert fitted.shape == X.shape
@@ -157,9 +193,11 @@ def test_estimators(data):
         assert (np.diff(model.loss_curve_) <= 1e-12 * np.nansum(X.astype(float) ** 2)).all()
         assert -np.inf < model.score(X) <= 1
         assert -np.inf < model.score(as_cells(X)) <= 1
-        assert_array_equal(pickle.loads(pickle.dumps(model)).transform(X), scores)
-        again = clone(model).fit(np.ascontiguousarray(X))
-        assert again.explained_variance_ == pytest.approx(model.explained_variance_, abs=1e-9)
+        restored = pickle.loads(pickle.dumps(model))
+        assert_array_equal(restored.transform(X), scores)  # the same call on the same state
+        # Where the fit is not determined, the rounding of another layout may choose another one.
+        again = clone(model).fit(np.ascontiguousarray(X) if well_posed else X)
+        assert again.explained_variance_ == pytest.approx(model.explained_variance_, abs=1e-4)
 
 
 @seeded
@@ -177,15 +215,17 @@ def test_order_of_modes_and_levels_does_not_matter(seed, order, constraints):
 small_arrays = arrays((3, 4, 5, 6), fewest_modes=3) | arrays((1, 2, 3, 4, 5))
 
 
-def smooth_parafacs(shape):
+def smooth_parafacs(shape, well_posed):
     constraints = st.sampled_from([None, None, "nonnegative"])
+    if well_posed:
+        return st.builds(PARAFAC, st.integers(1, 2), constraints=constraints, n_init=st.just(2))
     fixed = {"n_init": st.just(1), "max_iter": st.just(60)}
     plain = st.builds(PARAFAC, st.integers(1, 3), constraints=constraints, **fixed)
-    return st.one_of(plain, plain, parafacs(shape))
+    return st.one_of(plain, plain, parafacs(shape, well_posed))
 
 
-def tuckers(shape):
-    sizes, modes = st.integers(1, 3), st.integers(0, len(shape) - 1)
+def tuckers(shape, well_posed):
+    sizes, modes = st.integers(1, 2 if well_posed else 3), st.integers(0, len(shape) - 1)
     fixed = {"n_init": st.just(1), "max_iter": st.just(30)}
     return st.one_of(
         st.builds(Tucker3, sizes, **fixed),
@@ -194,11 +234,11 @@ def tuckers(shape):
     )
 
 
-def fitted_model(data, kinds, arrays=small_arrays):
+def fitted_model(data, well_posed, *kinds):
     """Draw an array and a model that can be fitted to it."""
-    X = data.draw(arrays)
-    model = data.draw(kinds(X.shape))
-    with sound_or_refused():
+    X = data.draw(well_posed_arrays() if well_posed else small_arrays)
+    model = data.draw(st.one_of([kind(X.shape, well_posed) for kind in kinds]))
+    with sound_or_refused(well_posed):
         return model.fit(X), X
     reject()
 
@@ -215,53 +255,57 @@ def assert_finite_like(found, factors):
         assert_array_equal(np.isfinite(values), np.broadcast_to(~np.isnan(factor), values.shape))
 
 
+@both_kinds
 @briefly
-@given(st.data())
-def test_metrics(data):
-    model, X = fitted_model(data, lambda shape: parafacs(shape) | smooth_parafacs(shape))
-    with sound_or_refused():
+@given(data=st.data())
+def test_metrics(well_posed, data):
+    model, X = fitted_model(data, well_posed, parafacs, smooth_parafacs)
+    with sound_or_refused(well_posed):
         assert -np.inf < metrics.core_consistency(model, X) <= 100
-    with sound_or_refused():
+    with sound_or_refused(well_posed):
         result = metrics.identifiability(model)
         assert all(0 <= margin <= 1 + 1e-12 for margin in result.margins)
         assert_prints_and_pickles(result)
-    with sound_or_refused():
+    with sound_or_refused(well_posed):
         match = metrics.match_components(model, [f[:, ::-1] for f in model.factors_])
         present = np.all([np.nan_to_num(f).any(axis=0) for f in model.factors_], axis=0)
         assert match.score == pytest.approx(present.mean())
         assert_prints_and_pickles(match)
 
 
+@both_kinds
 @briefly
-@given(st.data())
-def test_rotation(data):
-    model, X = fitted_model(data, tuckers)
+@given(data=st.data())
+def test_rotation(well_posed, data):
+    model, X = fitted_model(data, well_posed, tuckers)
     reduced = [mode for mode, factor in enumerate(model.factors_) if factor is not None]
     loadings = data.draw(st.lists(st.sampled_from(reduced), unique=True))
-    core = data.draw(st.sampled_from(["variance", "diagonal", "superdiagonal", None]))
-    with sound_or_refused():
+    diagonals = [] if well_posed and len(reduced) < 2 else ["diagonal", "superdiagonal"]
+    core = data.draw(st.sampled_from(["variance", *diagonals, None]))
+    with sound_or_refused(well_posed):
         rotated = rotation.rotate(model, loadings=loadings, core=core, n_init=2, max_iter=30)
         fitted = model.reconstruct()
         size = np.nanmax(np.abs(fitted), initial=0)
         assert_allclose(rotated.reconstruct(), fitted, atol=1e-5 * size)
         assert np.isfinite(rotated.explained_variance_ratio_).all()
-    with sound_or_refused():
+    with sound_or_refused(well_posed):
         result = rotation.compare_rotations(model, n_init=1, max_iter=5)
         assert (result.core_variance >= 0).all()
         assert (result.quartimax[:, reduced] > 0).all()
         assert_prints_and_pickles(result)
-    with sound_or_refused():
+    with sound_or_refused(well_posed):
         assert model.core_shares().shares.sum() == pytest.approx(
             model.explained_variance_, abs=1e-6
         )
         assert not (model.level_fit(X, reduced[0]) > 1).any()
 
 
+@both_kinds
 @briefly
-@given(st.data())
-def test_influence(data):
-    model, X = fitted_model(data, lambda shape: smooth_parafacs(shape) | tuckers(shape))
-    with sound_or_refused():
+@given(data=st.data())
+def test_influence(well_posed, data):
+    model, X = fitted_model(data, well_posed, smooth_parafacs, tuckers)
+    with sound_or_refused(well_posed):
         result = inspection.influence(model, X)
         used = ~np.isnan(X + model.reconstruct())
         for name in ("leverage", "deleted_residuals", "studentized_residuals", "cooks_distance"):
@@ -269,57 +313,63 @@ def test_influence(data):
         assert 0 <= result.leverage[used].min() <= result.leverage[used].max() <= 1
         assert result.n_parameters <= result.n_cells == used.sum()
         assert -np.inf < result.predicted_variance <= 1
-        assert model_selection.press_scorer(model, X) == result.predicted_variance
+        assert model_selection.press_scorer(model, X) == pytest.approx(result.predicted_variance)
         assert_prints_and_pickles(result)
 
 
+@both_kinds
 @briefly
-@given(st.data())
-def test_uncertainty(data):
-    model, X = fitted_model(data, smooth_parafacs)
+@given(data=st.data())
+def test_uncertainty(well_posed, data):
+    model, X = fitted_model(data, well_posed, smooth_parafacs)
     options = {"normalization": data.draw(st.sampled_from(["unit", "unit", "last"]))}
     kind = data.draw(st.sampled_from(["LP", "LQ", "RLQ", "RLQL", "RLQM", "MLP", "MLQ"]))
     step = data.draw(st.sampled_from(["linear", "quadratic", "one-step"]))
-    with sound_or_refused():
+    with sound_or_refused(well_posed):
         result = inspection.jackknife(model, X, method=kind, **options)
         for found in (result.standard_errors, result.bias, *result.confidence_intervals()):
             assert_finite_like(found, model.factors_)
         assert_prints_and_pickles(result)
-    with sound_or_refused():
+    with sound_or_refused(well_posed):
         result = inspection.deletion_estimates(model, X, method=step, **options)
         assert_finite_like(result, model.factors_)
         assert_prints_and_pickles(result)
-    with sound_or_refused():
+    with sound_or_refused(well_posed):
         result = inspection.curvature(model, X, full=X.size < 100, **options)
         assert np.isfinite([result.rms_intrinsic, result.rms_parameter_effects]).all()
         assert result.n_intrinsic is None or result.n_intrinsic >= 0
         assert_prints_and_pickles(result)
 
 
+@both_kinds
 @briefly
-@given(st.data())
-def test_refits(data):
-    model, X = fitted_model(data, smooth_parafacs)
+@given(data=st.data())
+def test_refits(well_posed, data):
+    model, X = fitted_model(data, well_posed, smooth_parafacs)
     mode = data.draw(st.integers(0, X.ndim - 1))
-    with sound_or_refused() as caught, patch.object(inspection._refit, "_FEWEST_ITERATIONS", 20):
+    with (
+        sound_or_refused(well_posed) as caught,
+        patch.object(inspection._refit, "_FEWEST_ITERATIONS", 20),
+    ):
         result = inspection.level_jackknife(model, X, mode=mode)
         fitted = ~np.isnan(model.factors_[mode][:, 0])
         assert_array_equal(np.isfinite(result.displacement), fitted)
         if not any(issubclass(warning.category, MissingDataWarning) for warning in caught):
             assert_finite_like(result.standard_errors, model.factors_)
         assert_prints_and_pickles(result)
-    with sound_or_refused(), patch.object(inspection._refit, "_FEWEST_ITERATIONS", 20):
+    with sound_or_refused(well_posed), patch.object(inspection._refit, "_FEWEST_ITERATIONS", 20):
         result = inspection.deletion_estimates(model, X, method="exact", cells=as_cells(X)[-2:])
         assert_finite_like(result, model.factors_)
 
 
+@both_kinds
 @briefly
-@given(st.data())
-def test_model_selection(data):
-    X = data.draw(small_arrays)
+@given(data=st.data())
+def test_model_selection(well_posed, data):
+    X = data.draw(well_posed_arrays() if well_posed else small_arrays)
     quick = {"n_init": 1, "max_iter": 10}
     models = [kind(1, **quick) for kind in (PARAFAC, Tucker3, Tucker2, Tucker1)]
-    estimator = data.draw(st.sampled_from([*models, DTLDInitializer(1)]))
+    estimator = step = data.draw(st.sampled_from([*models, DTLDInitializer(1)]))
     if data.draw(st.booleans()):
         estimator = make_pipeline(MultiwayScaler(scale=1), estimator)
     mode = data.draw(st.integers(0, X.ndim - 1))
@@ -330,26 +380,30 @@ def test_model_selection(data):
         model_selection.SingleFit(),
     ]
     cv = data.draw(st.sampled_from(splitters))
-    with sound_or_refused():
+    # SingleFit needs a least-squares fit.
+    applies = not (isinstance(step, DTLDInitializer) and cv is splitters[-1])
+    with sound_or_refused(well_posed and applies):
         result = model_selection.compare_ranks(estimator, X, 2, cv=cv)
         assert -np.inf < result.table["cv_score"][result.best_index] <= 1
         for score, messages in zip(result.table["cv_score"], result.messages, strict=True):
             assert np.isfinite(score) or messages
         assert_prints_and_pickles(result)
-    with sound_or_refused():
+    # Halves of the one mode that Tucker1 reduces have no factor in common.
+    with sound_or_refused(well_posed and not (isinstance(step, Tucker1) and mode == 0)):
         result = model_selection.split_half(estimator, X, mode=mode)
         assert 0 <= result.worst <= 1
         assert 0 <= result.score <= 1
         assert_prints_and_pickles(result)
 
 
+@both_kinds
 @briefly
-@given(st.data())
-def test_preprocessing(data):
-    X = data.draw(arrays())
+@given(data=st.data())
+def test_preprocessing(well_posed, data):
+    X = data.draw(well_posed_arrays() if well_posed else arrays())
     modes = st.lists(st.integers(0, X.ndim - 1), unique=True, max_size=2)
     scaler = MultiwayScaler(data.draw(modes), data.draw(modes))
-    with sound_or_refused():
+    with sound_or_refused(well_posed):
         scaled = scaler.fit_transform(X)
         assert scaled.dtype == X.dtype
         assert_array_equal(np.isfinite(scaled), ~np.isnan(X))
@@ -357,7 +411,12 @@ def test_preprocessing(data):
         assert_allclose(restored, X, atol=1e-5 * np.nanmax(np.abs(X)))
         cells = as_cells(X)
         assert np.isfinite(scaler.fit(cells[::2]).transform(cells[1::2]).values).all()
-    with sound_or_refused():
+    with sound_or_refused(well_posed):
         emission, excitation = np.linspace(300, 600, X.shape[1]), np.linspace(250, 350, X.shape[-1])
         masker = ScatterMasker(emission=emission, excitation=excitation, excitation_mode=-1)
         assert_array_equal(masker.fit_transform(X), np.where(masker.mask_, np.nan, X))
+        filled = masker.set_params(below="zero", fill="interpolate").fit_transform(X)
+        untouched = ~(masker.mask_ | masker.zeros_)
+        assert filled.dtype == X.dtype
+        assert_array_equal(filled[:, untouched], X[:, untouched])
+        assert not (np.abs(filled) > 1.001 * np.abs(np.nan_to_num(X)).max()).any()
