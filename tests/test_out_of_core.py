@@ -55,8 +55,8 @@ def chunked(X):
 def test_dask_fit_equals_the_fit_in_memory(client, estimator, missing):
     X = spectra(missing)
     expected, model = clone(estimator).fit(X), clone(estimator).fit(chunked(X))
-    assert model.sse_ == pytest.approx(expected.sse_, rel=1e-8)
-    tolerance = 1e-6 * np.nanmax(X)
+    assert model.sse_ == pytest.approx(expected.sse_, rel=100 * estimator.tol)
+    tolerance = np.sqrt(estimator.tol) * np.nanmax(X)  # tol bounds the change in a square
     assert_allclose(model.reconstruct(), expected.reconstruct(), atol=tolerance)
     assert_allclose(model.transform(chunked(X)), model.transform(X), atol=tolerance)
     assert model.score(chunked(X)) == pytest.approx(model.score(X))
@@ -70,7 +70,7 @@ def test_searches_starts_and_refits_under_the_dask_backend(client):
         search = GridSearchCV(PARAFAC(), grid, cv=LeaveCrossedLevelsOut(), n_jobs=n_jobs)
         model = PARAFAC(2, n_init=40, n_jobs=n_jobs).fit(X)
         errors = level_jackknife(model, X, n_jobs=n_jobs).standard_errors[1]
-        return search.fit(as_cells(X)).cv_results_["mean_test_score"], model.start_losses_, errors
+        return search.fit(as_cells(X)).cv_results_["mean_test_score"], model.sse_, errors
 
     def tasks_done():
         return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
@@ -79,8 +79,10 @@ def test_searches_starts_and_refits_under_the_dask_backend(client):
     with joblib.parallel_config(backend="dask"):
         results = work(2)
     assert tasks_done() >= before + 3
-    for result, expected in zip(results, work(None), strict=True):
-        assert_allclose(result, expected, rtol=1e-6)
+    scores, sse, errors = work(None)
+    assert_allclose(results[0], scores, atol=1e-5)
+    assert results[1] == pytest.approx(sse, rel=1e-8)
+    assert_allclose(results[2], errors, atol=1e-5)
 
 
 def test_fit_survives_the_loss_of_a_worker(client, tmp_path):

@@ -53,9 +53,9 @@ def test_labels_are_kept_and_checked(labelled, Estimator, wrap):
     assert model.mode_names_ == ("sample", "emission", "excitation")
     assert list(model.labels_[0][:2]) == ["s0", "s1"]
     expected = model.transform(labelled.values)
-    assert_array_equal(model.transform(labelled[3:]), expected[3:])
+    assert_allclose(model.transform(labelled[3:]), expected[3:], atol=1e-10)
     rounded = labelled.assign_coords(emission=labelled.emission.astype(np.float32))
-    assert_array_equal(model.transform(rounded), expected)
+    assert_allclose(model.transform(rounded), expected, atol=1e-10)
     with pytest.raises(ValueError, match=r"mode 1 \(emission\).*level 0 is 301.1, not 300.1"):
         model.transform(labelled.assign_coords(emission=labelled.emission + 1))
     with pytest.raises(ValueError, match="Transpose or rename"):
@@ -66,7 +66,7 @@ def test_labelled_weights_are_aligned_by_name(labelled):
     weights = labelled.emission / 300
     by_name = PARAFAC(2).fit(labelled, cell_weight=weights)
     by_position = PARAFAC(2).fit(labelled.values, cell_weight=weights.values[:, None])
-    assert by_name.sse_ == by_position.sse_
+    assert by_name.sse_ == pytest.approx(by_position.sse_, rel=1e-8)
     with pytest.raises(ValueError, match="modes and coordinates of X"):
         PARAFAC(2).fit(labelled, cell_weight=weights[::-1])
 
@@ -74,7 +74,8 @@ def test_labelled_weights_are_aligned_by_name(labelled):
 def test_one_weight_per_cell_of_a_sequence(low_rank):
     weights = np.random.default_rng(0).uniform(size=low_rank.shape)
     by_cell = PARAFAC(2).fit(as_cells(low_rank), cell_weight=weights.ravel())
-    assert by_cell.sse_ == PARAFAC(2).fit(low_rank, cell_weight=weights).sse_
+    expected = PARAFAC(2).fit(low_rank, cell_weight=weights)
+    assert by_cell.sse_ == pytest.approx(expected.sse_, rel=1e-8)
 
 
 def test_table_of_flattened_samples(low_rank):
@@ -112,7 +113,7 @@ def test_cells_take_a_mode_by_name(labelled):
 def test_a_missing_label_matches_only_a_missing_label(labelled, labels):
     X = labelled.assign_coords(excitation=labels)
     model = PARAFAC(1, n_init=1).fit(X)
-    assert_array_equal(model.transform(X), model.transform(X.values))
+    assert_allclose(model.transform(X), model.transform(X.values), atol=1e-10)
     with pytest.raises(ValueError, match="level 7 is"):
         model.transform(X.assign_coords(excitation=labels[[*range(7), 0]]))
 
@@ -141,4 +142,4 @@ def test_the_remedies_for_one_sample_work(labelled):
     with pytest.raises(ValueError, match=r"X\[None\], or X.expand_dims\('sample'\)"):
         model.transform(labelled[0])
     scores = model.transform(labelled[0].expand_dims("sample"))
-    assert_array_equal(scores, model.transform(labelled.values[0][None]))
+    assert_allclose(scores, model.transform(labelled.values[0][None]), atol=1e-10)

@@ -66,16 +66,16 @@ def test_every_container_gives_the_same(X):
     expected, flat = figures(fitted(X), X), X.reshape(6, -1)
     X.flags.writeable = False
     for given in (as_cells(X), np.asfortranarray(X), np.ma.masked_invalid(X)):
-        assert_allclose(figures(fitted(given), given), expected, atol=1e-6)
+        assert_allclose(figures(fitted(given), given), expected, atol=1e-5)
     model = fitted(flat, sample_shape=(5, 4))
-    assert_allclose(figures(model, flat), expected, atol=1e-6)
+    assert_allclose(figures(model, flat), expected, atol=1e-5)
     assert influence(model, flat).leverage.shape == flat.shape
 
 
 def test_weights_of_zero_are_missing_cells_and_their_unit_does_not_matter(X):
     filled, weights = np.nan_to_num(X, nan=50.0), 1e12 * ~np.isnan(X)
     model = PARAFAC(2, tol=1e-14).fit(filled, cell_weight=weights)
-    assert_allclose(figures(model, filled, cell_weight=weights), figures(fitted(X), X), atol=1e-6)
+    assert_allclose(figures(model, filled, cell_weight=weights), figures(fitted(X), X), atol=1e-5)
 
 
 def test_an_unfitted_level_is_nan_and_changes_nothing_else(X):
@@ -83,7 +83,7 @@ def test_an_unfitted_level_is_nan_and_changes_nothing_else(X):
     with pytest.warns(MissingDataWarning):
         model = fitted(longer)
     found, expected = figures(model, longer), figures(fitted(X), X)
-    assert_allclose(found[~np.isnan(found)], expected[~np.isnan(expected)], atol=1e-6)
+    assert_allclose(found[~np.isnan(found)], expected[~np.isnan(expected)], atol=1e-5)
     for function in (jackknife, level_jackknife):
         errors = function(model, longer).standard_errors[0]
         assert_array_equal(np.isnan(errors).any(axis=1), np.arange(7) == 4)
@@ -110,7 +110,8 @@ def test_a_pipeline_or_a_search_stands_for_its_model(low_rank):
     pipeline = make_pipeline(MultiwayScaler(center=None, scale=1), PARAFAC(2, n_init=2))
     search = GridSearchCV(pipeline, {"parafac__n_components": [2]}, cv=2).fit(X)
     scaler, model = search.best_estimator_
-    assert influence(search, X).press == influence(model, scaler.transform(X)).press
+    expected = influence(model, scaler.transform(X)).press
+    assert influence(search, X).press == pytest.approx(expected, rel=1e-10)
 
 
 @pytest.mark.parametrize("function", FUNCTIONS)

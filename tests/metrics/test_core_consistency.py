@@ -20,6 +20,7 @@ def dense(model, X, weights=1.0):
     return 100 * (1 - ((core - ideal.ravel()) ** 2).sum() / rank)
 
 
+@pytest.mark.filterwarnings("ignore::skmultiway.exceptions.MultiwayWarning")  # any factors will do
 @pytest.mark.parametrize("missing", [0.0, 0.2])
 @pytest.mark.parametrize("shape", [(9, 8, 7), (6, 5, 4, 4), (9, 8, 2)])
 def test_matches_dense_least_squares(shape, missing):

@@ -121,7 +121,7 @@ def test_units_do_not_matter_even_with_a_constant_slab(low_rank, scale, dtype, u
 def test_constant_arrays_stay_finite():
     additive = np.add.outer(np.arange(12).reshape(3, 4), [0.1, 0.7])
     assert_allclose(MultiwayScaler((1, 2), 0).fit_transform(additive), 0, atol=1e-12)
-    assert_array_equal(MultiwayScaler(0, 1).fit_transform(np.ones((2, 3, 4))), 0)
+    assert_allclose(MultiwayScaler(0, 1).fit_transform(np.ones((2, 3, 4))), 0, atol=1e-10)
 
 
 def test_containers_and_layouts_agree(holed, tmp_path):
@@ -130,11 +130,13 @@ def test_containers_and_layouts_agree(holed, tmp_path):
     np.save(tmp_path / "X.npy", holed)
     masked = np.ma.array(np.nan_to_num(holed, nan=9), mask=np.isnan(holed))
     for X in (np.asfortranarray(holed), np.load(tmp_path / "X.npy", mmap_mode="r"), masked):
-        assert_array_equal(scaler.fit_transform(X), expected)
+        assert_allclose(scaler.fit_transform(X), expected, atol=1e-10)
     flat = MultiwayScaler(0, 1, sample_shape=(10, 8)).fit_transform(holed.reshape(12, 80))
-    assert_array_equal(flat, expected.reshape(12, 80))
+    assert_allclose(flat, expected.reshape(12, 80), atol=1e-10)
     integers = np.arange(24).reshape(3, 4, 2) ** 2
-    assert_array_equal(scaler.fit_transform(integers), scaler.fit_transform(integers * 1.0))
+    assert_allclose(
+        scaler.fit_transform(integers), scaler.fit_transform(integers * 1.0), atol=1e-10
+    )
 
 
 def test_labels_survive_and_name_the_modes():
@@ -142,7 +144,7 @@ def test_labels_survive_and_name_the_modes():
     scaler = pickle.loads(pickle.dumps(MultiwayScaler("sample", "excitation").fit(X)))
     scaled = scaler.transform(X)
     assert scaled.coords.equals(X.coords)
-    assert_array_equal(scaled, MultiwayScaler(0, 2).fit_transform(X.values))
+    assert_allclose(scaled, MultiwayScaler(0, 2).fit_transform(X.values), atol=1e-10)
     assert scaler.inverse_transform(scaled).coords.equals(X.coords)
     assert scaler.transform(as_cells(X)).mode_names == X.dims
     with pytest.raises(ValueError, match="other coordinates"):
@@ -154,7 +156,7 @@ def test_cells_that_the_fit_never_saw_become_missing(low_rank):
     train[:, 3] = np.nan
     scaler = MultiwayScaler(0, 0).fit(train)
     with pytest.warns(MissingDataWarning, match="96 observed cells"):
-        assert_array_equal(scaler.transform(low_rank), scaler.transform(train))
+        assert_allclose(scaler.transform(low_rank), scaler.transform(train), atol=1e-10)
 
 
 @pytest.mark.parametrize(
@@ -234,4 +236,4 @@ def test_a_level_that_was_left_out_is_treated_as_in_the_whole_array(low_rank):
 def test_after_a_fit_to_cells_an_array_holds_new_samples(holed, center, scale):
     new = holed[::-1] ** 2
     scaled = MultiwayScaler(center, scale).fit(as_cells(holed)).transform(new)
-    assert_array_equal(scaled, MultiwayScaler(center, scale).fit(holed).transform(new))
+    assert_allclose(scaled, MultiwayScaler(center, scale).fit(holed).transform(new), atol=1e-10)

@@ -32,7 +32,7 @@ def test_masking_scatter_recovers_the_spectra():
 def test_the_rank_is_found_under_offsets_that_centring_removes(cv):
     X, _ = make_fluorescence((20, 16, 12), 2, noise=0.1)
     X += np.random.default_rng(0).normal(0, 10, X.shape[1:])
-    pipeline = make_pipeline(MultiwayScaler(), PARAFAC(n_init=1, max_iter=50))
+    pipeline = make_pipeline(MultiwayScaler(), PARAFAC(n_init=4, max_iter=50))
     grid = {"parafac__n_components": [1, 2, 3]}
     search = GridSearchCV(pipeline, grid, cv=cv, refit=one_standard_error, error_score="raise")
     assert search.fit(as_cells(X)).best_params_ == {"parafac__n_components": 2}

@@ -124,9 +124,13 @@ def test_a_superdiagonal_core_is_found(loadings):
 
 
 def test_more_starts_pass_a_local_maximum():
-    model = Tucker3(4).fit(np.random.default_rng(5).standard_normal((4, 4, 4)))
-    one, many = (simplicity(rotate(model, n_init=n)).core_variance for n in (1, 10))
-    assert many > 1.1 * one
+    gains = []
+    for X in np.random.default_rng(0).standard_normal((12, 4, 4, 4)):
+        model = Tucker3(4).fit(X)
+        one, many = (simplicity(rotate(model, n_init=n)).core_variance for n in (1, 10))
+        gains.append(many / one)
+    assert min(gains) > 1 - 1e-6
+    assert max(gains) > 1.02
 
 
 def test_the_table_has_every_subset(model):

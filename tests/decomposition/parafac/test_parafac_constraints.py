@@ -86,7 +86,7 @@ def test_tied_fit_of_asymmetric_noise_is_a_minimum_for_scipy(missing):
     from scipy.optimize import least_squares
 
     rng = np.random.default_rng(0)
-    X = rng.standard_normal((5, 6, 6))
+    X = 0.5 + rng.standard_normal((5, 6, 6))  # pure noise with missing cells may have no minimum
     X[rng.uniform(size=X.shape) < missing] = np.nan
     model = PARAFAC(1, constraints={2: TiedTo(1)}).fit(X)
 

@@ -14,10 +14,17 @@ from skmultiway.exceptions import DegeneracyWarning, MissingDataWarning, Uniquen
 
 both = pytest.mark.parametrize("Estimator", [PARAFAC, DTLDInitializer])
 
+# Two fits that stop when the loss changes by less than tol agree to about the square root of tol.
+SAME_FIT = 1e-5
 
-def assert_same_loadings(a, b, atol=1e-7):
+
+def assert_same_fit(a, b):
+    assert_allclose(a.reconstruct(), b.reconstruct(), atol=SAME_FIT * np.abs(b.reconstruct()).max())
+
+
+def assert_same_loadings(a, b):
     for ours, theirs in zip(a.factors_[1:], b.factors_[1:], strict=True):
-        assert_allclose(ours, theirs, atol=atol)
+        assert_allclose(ours, theirs, atol=SAME_FIT)
 
 
 def peak_memory(call):
@@ -68,7 +75,7 @@ def test_integers(Estimator):
     X = np.arange(24).reshape(3, 4, 2)
     model = Estimator(2).fit(X)
     assert model.factors_[0].dtype == np.float64
-    assert_array_equal(model.reconstruct(), Estimator(2).fit(X.astype(float)).reconstruct())
+    assert_same_fit(model, Estimator(2).fit(X.astype(float)))
 
 
 @both
@@ -81,7 +88,7 @@ def test_units(Estimator, low_rank, dtype, unit, missing):
     low_rank[0, 0, 0] = np.nan if missing else low_rank[0, 0, 0]
     X = (low_rank * unit).astype(dtype)
     plain, scaled = Estimator(2).fit(low_rank), Estimator(2).fit(X)
-    assert_same_loadings(plain, scaled, atol=1e-5 if dtype == np.float32 else 1e-7)
+    assert_same_loadings(plain, scaled)
     assert scaled.factors_[0].dtype == scaled.transform(X).dtype == dtype
     assert_allclose(scaled.transform(X) / unit, plain.transform(low_rank), atol=1e-4)
     assert scaled.explained_variance_ == pytest.approx(plain.explained_variance_)
@@ -97,7 +104,7 @@ def test_one_missing_cell_as_nan_or_mask(Estimator, low_rank):
     low_rank[1, 2, 3] = np.nan
     model = Estimator(2).fit(low_rank)
     assert np.isfinite(model.reconstruct()).all()
-    assert_array_equal(model.reconstruct(), Estimator(2).fit(masked).reconstruct())
+    assert_same_fit(model, Estimator(2).fit(masked))
     assert (np.diff(model.loss_curve_) <= 0).all()
 
 
@@ -165,7 +172,7 @@ def test_memory_order_and_unchanged_input(Estimator, tmp_path):
     reference = Estimator(2).fit(X)
     view = np.ascontiguousarray(X.transpose(1, 0, 2)).transpose(1, 0, 2)
     for layout in (np.asfortranarray(X), view, np.load(tmp_path / "X.npy", mmap_mode="r")):
-        assert_array_equal(Estimator(2).fit(layout).reconstruct(), reference.reconstruct())
+        assert_same_fit(Estimator(2).fit(layout), reference)
         assert_array_equal(layout, before)
     assert_array_equal(X, before)
 

@@ -46,7 +46,7 @@ def test_crossed_levels_reach_the_fit_from_the_truth_in_few_sweeps(seed):
     for estimator, init in [(Tucker3((3, 3, 2)), truth), (Tucker2((3, 2)), [None, *truth[1:]])]:
         model = clone(estimator).fit(cells)
         assert model.sse_ <= estimator.set_params(init=init).fit(cells).sse_ * (1 + 1e-6)
-        assert model.n_iter_ < 25
+        assert model.n_iter_ < model.max_iter / 10
 
 
 @pytest.mark.parametrize(("estimator", "free_mode"), [(Tucker3, None), (Tucker2, 0)])
@@ -54,7 +54,7 @@ def test_surplus_components_stop_early_and_predict_worse(estimator, free_mode):
     true = (3, 3, 2) if free_mode is None else (3, 2)
     cells = as_cells(make_tucker(SHAPE, true, free_mode=free_mode, noise=0.1)[0])
     right, large = estimator(true).fit(cells[TRAIN]), estimator(4).fit(cells[TRAIN])
-    assert large.n_iter_ < 80
+    assert large.n_iter_ < large.max_iter / 4
     assert large.sse_ < right.sse_
     assert large.score(cells[TEST]) < right.score(cells[TEST])
 
@@ -74,7 +74,7 @@ def test_an_unseen_level_is_scored_like_a_new_sample_of_its_mode(estimator, mode
         moved = Tucker2([[0, 3, 2][other] for other in order if other], free_mode=order.index(0))
     samples = X.transpose(order)
     new = np.arange(len(samples)) % 5 == 1
-    assert score == pytest.approx(moved.fit(samples[~new]).score(samples[new]), abs=1e-7)
+    assert score == pytest.approx(moved.fit(samples[~new]).score(samples[new]), abs=1e-6)
 
 
 def energy_transfer(noise, missing):

@@ -25,7 +25,7 @@ def test_a_core_entry_explains_what_is_lost_without_it(X):
         columns = [factor[:, i] for factor, i in zip(model.factors_, index, strict=True)]
         rest = model.reconstruct() - value * np.einsum("i,j,k->ijk", *columns)
         assert share == pytest.approx((((X - rest) ** 2).sum() - model.sse_) / (X**2).sum())
-    assert repr(table).splitlines()[1].startswith("(0, 0, 0)")
+    assert repr(table).splitlines()[1].startswith(str(tuple(table.indices[0].tolist())))
     assert repr(table).endswith("and 8 smaller entries")
 
 
