@@ -1,4 +1,4 @@
-"""The time of a search over the ranks 1 to 5 with crossed levels.
+"""The time of a search over the ranks 1 to 5 by the default rule.
 
 python benchmarks/rank_search_time.py [amino.npz] [--n-jobs 2]
 """
@@ -10,12 +10,12 @@ from pathlib import Path
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.model_selection import GridSearchCV
+from sklearn.model_selection import GridSearchCV, ShuffleSplit
 
-from skmultiway import PARAFAC, as_cells
+from skmultiway import PARAFAC
 from skmultiway.datasets import make_fluorescence
 from skmultiway.exceptions import MultiwayWarning
-from skmultiway.model_selection import LeaveCrossedLevelsOut, compare_ranks, one_standard_error
+from skmultiway.model_selection import best_supported, compare_ranks, rank_evidence
 
 
 def main() -> None:
@@ -32,12 +32,13 @@ def main() -> None:
     search = GridSearchCV(
         PARAFAC(),
         {"n_components": ranks},
-        cv=LeaveCrossedLevelsOut(),
-        refit=one_standard_error,
+        cv=ShuffleSplit(3, test_size=0.5, random_state=0),
+        scoring=rank_evidence,
+        refit=best_supported,
         n_jobs=args.n_jobs,
     )
     start = time.perf_counter()
-    search.fit(as_cells(X))
+    search.fit(X)
     seconds = time.perf_counter() - start
     print(f"X of shape {X.shape}, {search.n_splits_} splits")
     print(f"GridSearchCV:  {seconds:.1f} s, chooses {search.best_params_['n_components']}")

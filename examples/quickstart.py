@@ -1,20 +1,16 @@
-"""Choose the number of PARAFAC components by cross-validation, fit, and print the result."""
+"""Choose the number of PARAFAC components, fit, and print the result."""
 
 import argparse
-import warnings
 from pathlib import Path
 from zipfile import BadZipFile
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.model_selection import GridSearchCV, KFold
 
 from skmultiway import PARAFAC
 from skmultiway.datasets import make_fluorescence
-from skmultiway.exceptions import MultiwayWarning
 from skmultiway.metrics import core_consistency, factor_match_score
-from skmultiway.model_selection import one_standard_error
+from skmultiway.model_selection import compare_ranks
 
 
 def load(path: Path, key: str | None) -> NDArray[np.floating]:
@@ -34,29 +30,14 @@ def load(path: Path, key: str | None) -> NDArray[np.floating]:
         return stored[key]
 
 
-def choose_rank(X: NDArray[np.floating], most: int, constraints: str | None) -> int:
+def choose_model(X: NDArray[np.floating], most: int, constraints: str | None) -> PARAFAC:
     if X.ndim < 3 or len(X) < 3:
         raise ValueError(f"it needs three or more modes and samples; its shape is {X.shape}")
     PARAFAC(1, n_init=1).fit(X)  # bad input fails here, with its own message
-    ranks = list(range(1, min(most, X[1:].size // max(X.shape) // 2 + 1) + 1))
-    search = GridSearchCV(
-        PARAFAC(constraints=constraints),
-        {"n_components": ranks},
-        cv=KFold(min(5, len(X))),
-        refit=one_standard_error,
-    )
-    with warnings.catch_warnings():  # models that are too large are meant to misbehave
-        warnings.simplefilter("ignore", MultiwayWarning)
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        search.fit(X)
-    results = search.cv_results_
-    errors = results["std_test_score"] / np.sqrt(search.n_splits_ - 1)
-    print("components  cross-validated score  standard error")
-    for rank, score, error in zip(ranks, results["mean_test_score"], errors, strict=True):
-        chosen = "  <- chosen" if rank == search.best_params_["n_components"] else ""
-        print(f"{rank:10}  {score:21.5f}  {error:14.5f}{chosen}")
-    print("The choice is the smallest model within one standard error of the best score.")
-    return search.best_params_["n_components"]
+    most = min(most, X[1:].size // max(X.shape) // 2 + 1)
+    ranks = compare_ranks(PARAFAC(constraints=constraints), X, most)
+    print(ranks)
+    return ranks.best_model
 
 
 def main() -> None:
@@ -75,11 +56,10 @@ def main() -> None:
         else:
             X, truth = make_fluorescence(n_components=3, scatter=True)
         print(f"{arguments.file or 'Simulated spectra of 3 fluorophores'}: shape {X.shape}\n")
-        rank = choose_rank(X, arguments.max_components, constraints)
+        model = choose_model(X, arguments.max_components, constraints)
     except (OSError, ValueError) as error:
         parser.exit(1, f"Cannot use {arguments.file}: {error}\n")
 
-    model = PARAFAC(rank, constraints=constraints).fit(X)
     print(f"\nexplained variance  {model.explained_variance_:.3%}")
     print(f"sum of squares      {model.sse_:.10g}")
     print(f"core consistency    {core_consistency(model, X):.1f}%")

@@ -37,7 +37,7 @@ def number_after(words, output):
 
 
 def chosen_rank(output):
-    return int(re.search(r"(?m)^ *(\d+) .*<- chosen", output)[1])
+    return int(re.search(r"Recommended: n_components=(\d+)", output)[1])
 
 
 def test_no_example_goes_untested():

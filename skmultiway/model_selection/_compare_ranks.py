@@ -1,21 +1,22 @@
 """One call that compares the sizes of a model."""
 
 import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.model_selection import check_cv
+from sklearn.model_selection import ShuffleSplit, check_cv
 
 from skmultiway._data import Cells, as_cells, check_multiway, is_dask_array
-from skmultiway._utils import Array, is_integer, public, run_tasks
-from skmultiway.decomposition import PARAFAC, DTLDInitializer, Tucker1, Tucker2, Tucker3
+from skmultiway._utils import Array, check_choice, is_integer, make_generator, public, run_tasks
+from skmultiway.decomposition._interface import ModelInterface
 from skmultiway.exceptions import DegeneracyWarning, MissingDataWarning, UniquenessWarning
 from skmultiway.model_selection._case_deletion import CaseDeletion
 from skmultiway.model_selection._comparison import RankComparison
 from skmultiway.model_selection._criteria import convex_hull, eastment_krzanowski
-from skmultiway.model_selection._rules import summarise, within_one_standard_error
+from skmultiway.model_selection._rules import median, summarise, within_one_standard_error
 from skmultiway.model_selection._single_fit import SingleFit
 from skmultiway.model_selection._splitters import (
     LeaveCrossedLevelsOut,
@@ -23,10 +24,14 @@ from skmultiway.model_selection._splitters import (
     Split,
     count_items,
     refuse_class,
+    samples_of,
 )
-from skmultiway.model_selection._steps import last_step, sample_shape_of, takes_cells
+from skmultiway.model_selection._steps import last_model, last_step, sample_shape_of, takes_cells
+from skmultiway.model_selection._support import failed_checks, log_fit, noise_fit, weigh
 from skmultiway.model_selection._trials import Trial, run_trial
 
+_RULES = ("best_supported", "one_standard_error")
+_N_HALVINGS = 3
 _MOST_CANDIDATES = 2000
 _MOST_INDICES = 2**28  # in all the splits together
 _NOTES = {
@@ -49,16 +54,19 @@ def compare_ranks(
     n_components: Any,
     *,
     cv: Any = None,
+    rule: str | None = None,
+    random_state: Any = 0,
     n_jobs: int | None = None,
     verbose: bool = False,
 ) -> RankComparison:
-    """Fit and cross-validate each candidate size, and recommend one.
+    """Fit each candidate size, weigh the evidence, and recommend one.
 
-    The recommended size is the one with the fewest free parameters among those whose
-    cross-validated score is within one standard error of the best. The other columns do not enter
-    that rule: they are there to check it. Warnings become notes, and a candidate that cannot be
-    fitted gets NaN and a note. The printed result says if the recommended size scores under half
-    of the best ``loo_score``, or has a core consistency below 50 where a smaller one has 80.
+    The default rule looks for the elbow, where the gains in fit fall most sharply, among the sizes
+    that gain more than noise would. It halves a size's support for each check that it fails: two
+    halves of the samples give the same components, the core consistency is not negative, and no
+    two components are nearly the same in a mode. A size with a clear elbow that passes all the
+    checks rules out the smaller ones. An elbow needs larger sizes beyond it, so try two more than
+    you expect. Warnings become notes, and a candidate that cannot be fitted gets NaN and a note.
 
     Parameters
     ----------
@@ -71,10 +79,17 @@ def compare_ranks(
         :func:`~skmultiway.decomposition.admissible_sizes`. One integer means all from 1 to it.
         A bare tuple that could be one Tucker size, such as ``(2, 3, 3)``, is refused.
     cv : splitter, int or iterable of splits, optional
-        By default :class:`LeaveCrossedLevelsOut`, but :class:`LeaveLevelsOut` for a
-        ``DTLDInitializer``, ``Tucker1``, a Dask array, or a pipeline with steps that cannot take
-        cells. An integer is a number of groups of samples. :class:`SingleFit` refits nothing: it
-        goes by ``loo_score``, with the standard error over the cells.
+        An integer is a number of groups of samples. :class:`SingleFit` refits nothing: it goes by
+        ``loo_score``, with the standard error over the cells. By default, the samples are halved
+        at random three times. If the recommended size cannot be fitted to halves, and for the rule
+        of one standard error, the default is :class:`LeaveCrossedLevelsOut`, but
+        :class:`LeaveLevelsOut` for a ``DTLDInitializer``, ``Tucker1``, a Dask array, or a pipeline
+        with steps that cannot take cells.
+    rule : {"best_supported", "one_standard_error"}, optional
+        By default the first, but the second if ``cv`` is given. The second takes the size with the
+        fewest free parameters among those that score within one standard error of the best.
+    random_state : int, Generator, RandomState or None, default=0
+        The seed of the halves.
     n_jobs : int, optional
         The number of joblib workers, which share out the fits.
     verbose : bool, default=False
@@ -83,7 +98,7 @@ def compare_ranks(
     Returns
     -------
     RankComparison
-        With ``best_n_components``, and a ``table`` of these columns:
+        With ``best_n_components``, ``shortlist``, and a ``table`` of these columns:
 
         - ``n_components``, ``n_parameters``, ``explained_variance``: of the fit to all of ``X``.
         - ``cv_score``, ``cv_standard_error``: the mean score over the splits, and its error.
@@ -93,11 +108,22 @@ def compare_ranks(
         - ``loo_score``: that of :func:`press_scorer`; not for a ``DTLDInitializer``.
         - ``core_consistency``, ``worst_triple_cosine``: not for a Tucker model. A cosine near -1
           marks two components that cancel.
+        - ``overlap``: not for a Tucker model. The highest congruence of two components in a mode.
         - ``starts_agreed``, ``n_starts``: for PARAFAC, how many starts reached the best fit.
           One that was dropped from the race counts as not having done so.
         - ``on_hull``, ``scree_ratio``: for a Tucker model, whether the candidate is on the convex
           hull of fit against parameters, and how sharply the hull bends there.
         - ``note``: what went wrong, in a few words.
+
+        The rule ``"best_supported"`` adds these:
+
+        - ``gain``: the fall in the log of the residual sum of squares from the next smaller size,
+          as a multiple of what noise alone would give. Of Tucker sizes, only those on a convex
+          hull have one.
+        - ``elbow``: the gain over the largest later gain, or over 1 if that is more.
+        - ``replication``: the lowest congruence between fits to the two parts of a split, as the
+          median over the splits. It is NaN unless samples are split.
+        - ``support``, ``shortlisted``, ``reason``: the verdict, as a number, a flag and a sentence.
 
     Examples
     --------
@@ -105,23 +131,39 @@ def compare_ranks(
     >>> from skmultiway.datasets import make_parafac
     >>> from skmultiway.model_selection import compare_ranks
     >>> X, _ = make_parafac(n_components=2)
-    >>> compare_ranks(PARAFAC(), X, [1, 2, 3]).best_n_components
+    >>> compare_ranks(PARAFAC(), X, [1, 2, 3, 4]).best_n_components
     2
     """
     if isinstance(X, BaseEstimator | type) and not isinstance(estimator, BaseEstimator | type):
         raise ValueError("The estimator comes first: compare_ranks(estimator, X, n_components).")
-    step = last_step(estimator, "compare_ranks")
-    multilinear = isinstance(step, PARAFAC | DTLDInitializer)
-    candidates = _check_candidates(n_components, multilinear)
+    model = last_model(estimator, "compare_ranks")
+    candidates = _check_candidates(n_components, not model.has_size_per_mode)
     _check_unambiguous(n_components, estimator, X)
-    cv = _check_cv(cv, estimator, X)
-    to_split, splits = _make_splits(cv, estimator, X)
-    parts = [(X, None), *((to_split, split) for split in splits)]
-    tasks = [(estimator, size, *part) for size in candidates for part in parts]
-    done = run_tasks(run_trial, tasks, n_jobs=n_jobs, verbose=verbose)
-    trials = [done[start : start + len(parts)] for start in range(0, len(done), len(parts))]
-    whole = [row[0] for row in trials]
+    rule = _RULES[cv is not None] if rule is None else getattr(rule, "__name__", rule)
+    weighs = check_choice(rule, "rule", _RULES) == "best_supported"
+    rng = make_generator(random_state)
+    seed = int(random_state) % 2**32 if is_integer(random_state) else int(rng.integers(2**32))
+    halves = _halve(X, estimator, seed) if weighs and cv is None else None
 
+    def run(parts: Sequence[tuple[Any, Split | None]]) -> list[list[Trial]]:
+        tasks = [(estimator, size, *part, weighs) for size in candidates for part in parts]
+        done = run_tasks(run_trial, tasks, n_jobs=n_jobs, verbose=verbose)
+        return [done[start : start + len(parts)] for start in range(0, len(done), len(parts))]
+
+    name, parts = halves or _make_splits(cv, estimator, X)
+    trials = run([(X, None), *parts])
+    if halves and any(row[0].model is not None for row in trials):
+        best = _weigh(candidates, trials)[0]
+        if any(trial.error for trial in trials[best]):  # as when a constraint spans the samples
+            name, parts = _make_splits(None, estimator, X)
+            trials = [[old[0], *new] for old, new in zip(trials, run(parts), strict=True)]
+    return _compare(model, candidates, trials, weighs, name)
+
+
+def _compare(
+    model: ModelInterface, candidates: list[Any], trials: list[list[Trial]], weighs: bool, cv: str
+) -> RankComparison:
+    whole = [row[0] for row in trials]
     scores, means, errors, lengths = _cross_validation(trials)
     messages = [_messages(*row) for row in trials]
     if not np.isfinite(means).any():
@@ -133,13 +175,34 @@ def compare_ranks(
         "cv_score": means,
         "cv_standard_error": errors,
         **_prediction_errors(candidates, whole, scores, lengths),
-        **_diagnostics(step, whole),
-        "note": [_note(*row) for row in trials],
+        **{name: _column(whole, name) for trial in whole for name in trial.diagnostics},
     }
-    close = within_one_standard_error(means, errors)
-    best = int(close[table["n_parameters"][close].argmin()])
-    name = repr(cv) if type(cv).__name__[0] != "_" else "the given splits"
-    return RankComparison(table, best, [t.model for t in whole], scores, messages, name)
+    if model.has_size_per_mode:
+        hull = convex_hull(table["n_parameters"], table["explained_variance"])
+        table["on_hull"], table["scree_ratio"] = hull
+    if weighs:
+        best, columns = _weigh(candidates, trials)
+        table.update(columns)
+        n_samples = last_step(whole[best].model, "compare_ranks").shape_[0]
+        disagree = failed_checks(table, len(candidates))["replication"][best]
+        if disagree and n_samples // 2 <= np.max(candidates[best]):
+            messages[best] += (
+                f"With only {n_samples} samples, the halves can disagree on real components.",
+            )
+    else:
+        close = within_one_standard_error(means, errors)
+        best = int(close[table["n_parameters"][close].argmin()])
+    table["note"] = [_note(*row) for row in trials]
+    return RankComparison(table, best, [t.model for t in whole], scores, messages, cv)
+
+
+def _weigh(candidates: list[Any], trials: list[list[Trial]]) -> tuple[int, dict[str, Any]]:
+    whole = [row[0] for row in trials]
+    checks = {name: _column(whole, name) for name in ("core_consistency", "overlap")}
+    checks["replication"] = median(np.array([_column(row, "replication") for row in trials]))
+    noise = noise_fit(_column(whole, "n_parameters") / _column(whole, "n_cells"))
+    best, columns = weigh(candidates, log_fit(_column(whole, "explained_variance")), noise, checks)
+    return best, {"replication": checks["replication"], **columns}
 
 
 def _check_candidates(n_components: Any, multilinear: bool) -> list[Any]:
@@ -158,17 +221,17 @@ def _check_candidates(n_components: Any, multilinear: bool) -> list[Any]:
 
 def _check_unambiguous(sizes: Any, estimator: Any, X: Any) -> None:
     """Refuse a tuple that could be one Tucker size as well as several candidates."""
-    step, sample_shape = last_step(estimator, "compare_ranks"), sample_shape_of(estimator)
+    model, sample_shape = last_model(estimator, "compare_ranks"), sample_shape_of(estimator)
     bare = isinstance(sizes, tuple) and len(sizes) > 1 and all(map(is_integer, sizes))
-    if not (bare and isinstance(step, Tucker2 | Tucker3)):
+    if not (bare and model.has_size_per_mode):
         return
     n_modes = len(X.array_shape) if isinstance(X, Cells) else np.ndim(X)
     if sample_shape is not None:
         n_modes = 1 + np.size(sample_shape)
-    if len(sizes) == n_modes - isinstance(step, Tucker2):
-        one = tuple(map(int, sizes))
+    if len(sizes) == model.n_sizes(n_modes):
+        one, name = tuple(map(int, sizes)), type(model.estimator).__name__
         raise ValueError(
-            f"n_components={one} is ambiguous for {type(step).__name__}. Pass [{one}] for that one "
+            f"n_components={one} is ambiguous for {name}. Pass [{one}] for that one "
             f"size, or {list(dict.fromkeys(one))} for candidates with the same size in each mode."
         )
 
@@ -176,28 +239,43 @@ def _check_unambiguous(sizes: Any, estimator: Any, X: Any) -> None:
 def _check_cv(cv: Any, estimator: Any, X: Any) -> Any:
     if isinstance(cv, type):
         refuse_class(cv)
-    step = last_step(estimator, "compare_ranks")
-    if isinstance(cv, LeaveCrossedLevelsOut) and isinstance(step, Tucker1):
+    model = last_model(estimator, "compare_ranks")
+    if isinstance(cv, LeaveCrossedLevelsOut) and not model.predicts_fibres:
         raise ValueError(
-            "Tucker1 fits each fibre on its own, and crossed levels hold out whole fibres, so it "
-            "could predict nothing. Use LeaveLevelsOut or CaseDeletion."
+            f"{type(model.estimator).__name__} fits each fibre on its own, and crossed levels hold "
+            "out whole fibres, so it could predict nothing. Use LeaveLevelsOut or CaseDeletion."
         )
     if cv is not None:
         return LeaveLevelsOut(cv) if is_integer(cv) else check_cv(cv)
-    # The direct decomposition has to fill missing cells in, and a surplus component mends that.
-    by_samples = isinstance(step, DTLDInitializer | Tucker1)
     chunked = is_dask_array(X) or is_dask_array(getattr(X, "data", None))
-    if by_samples or chunked or not takes_cells(estimator):
+    if chunked or not (model.validates_by_cells and takes_cells(estimator)):
         return LeaveLevelsOut(min(5, LeaveLevelsOut(None).get_n_splits(X)))
     counts = check_multiway(X, sample_shape_of(estimator)).observed().level_counts
     n_groups = tuple(2 if np.count_nonzero(n) > 1 else 1 for n in counts)
     return LeaveCrossedLevelsOut(n_groups if 1 < n_groups.count(2) < len(counts) else 2)
 
 
-def _make_splits(cv: Any, estimator: Any, X: Any) -> tuple[Any, list[Split]]:
-    """Return what is split, which is ``X`` or its cells, and the splits."""
+def _halve(X: Any, estimator: Any, seed: int) -> tuple[str, list[tuple[Any, Split]]] | None:
+    """Like ``_make_splits``, for random halves of the samples that have cells, if there are two."""
+    if not np.iterable(X) or (isinstance(X, Cells) and not takes_cells(estimator)):
+        return None  # and _make_splits says what is wrong
+    levels, observed = samples_of(X)
+    samples = np.flatnonzero(observed)
+    if len(samples) < 2:
+        return None
+    cv = ShuffleSplit(_N_HALVINGS, test_size=0.5, random_state=seed)
+    halves = (
+        [np.flatnonzero(np.isin(levels, samples[h])) for h in two] for two in cv.split(samples)
+    )
+    return f"{_N_HALVINGS} random halvings of the samples", [(X, (a, b)) for a, b in halves]
+
+
+def _make_splits(cv: Any, estimator: Any, X: Any) -> tuple[str, list[tuple[Any, Split]]]:
+    """Return the splitter's name, and each split with what it splits: ``X`` or its cells."""
+    cv = _check_cv(cv, estimator, X)
+    name = repr(cv) if type(cv).__name__[0] != "_" else "the given splits"
     if isinstance(cv, SingleFit):
-        return X, []
+        return name, []
     if isinstance(cv, LeaveLevelsOut):
         needs_cells = cv.mode not in (0, *getattr(X, "dims", ())[:1])
     else:
@@ -215,7 +293,7 @@ def _make_splits(cv: Any, estimator: Any, X: Any) -> tuple[Any, list[Split]]:
             f"cv gives {n_splits:,} splits of {count_items(X):,} items; that cannot be run. Use a "
             "few splits, or cv=SingleFit() to leave out each cell at one fit per candidate."
         )
-    return X, list(cv.split(X))
+    return name, [(X, split) for split in cv.split(X)]
 
 
 def _column(trials: list[Trial], name: str) -> Array:
@@ -245,17 +323,6 @@ def _prediction_errors(
         press = ((1 - scores) * squares).sum(axis=1)
         w = eastment_krzanowski(press / squares.sum(axis=1), sizes, n_parameters, n_cells)
         return {"press": press * unit * unit, "w": w}
-
-
-def _diagnostics(step: Any, whole: list[Trial]) -> dict[str, Array]:
-    shape_of_components = ["core_consistency", "worst_triple_cosine"]
-    if isinstance(step, DTLDInitializer):
-        return {name: _column(whole, name) for name in shape_of_components}
-    if isinstance(step, PARAFAC):
-        names = ["loo_score", *shape_of_components, "starts_agreed", "n_starts"]
-        return {name: _column(whole, name) for name in names}
-    hull = convex_hull(_column(whole, "n_parameters"), _column(whole, "explained_variance"))
-    return {"loo_score": _column(whole, "loo_score"), "on_hull": hull[0], "scree_ratio": hull[1]}
 
 
 def _in_brief(warning: Warning) -> str:

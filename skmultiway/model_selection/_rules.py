@@ -1,4 +1,4 @@
-"""The one-standard-error rule."""
+"""Rules that choose among the candidates of a search."""
 
 import itertools
 from collections.abc import Mapping
@@ -7,9 +7,74 @@ from typing import Any
 import numpy as np
 
 from skmultiway._utils import Array, public
-from skmultiway.model_selection._sizes import candidate_sizes, spell_out
+from skmultiway.model_selection._sizes import candidate_sizes, sizes_of, spell_out
+from skmultiway.model_selection._support import CHECKS, log_fit, noise_fit, weigh
 
 _ROUNDING = 1e-10  # scores this close, relative to the best, are equal
+_LEAST_GAIN = 0.01  # a component that lowers the prediction error by less is taken for noise
+
+
+@public("skmultiway.model_selection")
+def best_supported(cv_results: Mapping[str, Any], *, metric: str = "score") -> int:
+    """Choose the number of components by the default rule of :func:`compare_ranks`.
+
+    Pass it as ``refit`` to ``GridSearchCV`` or ``RandomizedSearchCV``, with
+    ``scoring=rank_evidence``. With a single score it has no checks to go by, and takes the sharpest
+    elbow of the prediction error; a component that lowers that by under 1% counts as noise. Let
+    the grid reach two sizes beyond the one that you expect.
+
+    Sizes are read as by :func:`one_standard_error`. Where other parameters are searched too, the
+    candidate with the best score stands for its size. Those that failed in a split are passed over.
+
+    Parameters
+    ----------
+    cv_results : dict
+        The search's ``cv_results_``.
+    metric : str, default="score"
+        The name of the score, if the search has several. It must be a share explained, at most 1,
+        like a decomposition's ``score`` or a regressor's R2.
+
+    Returns
+    -------
+    int
+        The index of the chosen candidate.
+
+    Examples
+    --------
+    >>> from sklearn.model_selection import GridSearchCV, ShuffleSplit
+    >>> from skmultiway import Tucker3
+    >>> from skmultiway.datasets import make_tucker
+    >>> from skmultiway.model_selection import best_supported, rank_evidence
+    >>> X, _ = make_tucker(n_components=(3, 2, 2))
+    >>> grid = {"n_components": [(4, 3, 3), (3, 2, 2), (2, 2, 2)]}
+    >>> halves = ShuffleSplit(3, test_size=0.5, random_state=0)
+    >>> search = GridSearchCV(
+    ...     Tucker3(), grid, cv=halves, scoring=rank_evidence, refit=best_supported
+    ... )
+    >>> search.fit(X).best_params_
+    {'n_components': (3, 2, 2)}
+    """
+    scores, params = _split_scores(cv_results, metric), spell_out(list(cv_results["params"]))
+    if (scores > 1 + _ROUNDING).any():
+        raise ValueError(
+            f"best_supported needs a share explained, but {metric!r} reaches "
+            f"{np.nanmax(scores):.3g}. Use the default scoring, rank_evidence or 'r2'."
+        )
+    fit = log_fit(scores).mean(axis=1)
+    row_of: dict[tuple[int, ...], int] = {}
+    for row in _ranked(fit):
+        row_of.setdefault(sizes_of(params[row]), int(row))
+    if len(row_of) == 1 or () in row_of:
+        return next(iter(row_of.values()))
+    sizes, rows = list(row_of), list(row_of.values())
+    if "split0_test_parameters_per_cell" in cv_results:
+        fit = log_fit(_split_scores(cv_results, "explained_variance")).mean(axis=1)
+        noise = noise_fit(_split_scores(cv_results, "parameters_per_cell")[rows]).mean(axis=1)
+        checks = {name: median(_split_scores(cv_results, name)[rows]) for name in CHECKS}
+    else:
+        counts = np.array(candidate_sizes([params[row] for row in rows], None, None))
+        noise, checks = _LEAST_GAIN * counts * max(sizes[counts.argmin()]) / counts.min(), {}
+    return rows[weigh(sizes, fit[rows], noise, checks)[0]]
 
 
 @public("skmultiway.model_selection")
@@ -78,17 +143,26 @@ def summarise(scores: Array) -> tuple[Array, Array]:
         return scores.mean(axis=1), spread / np.sqrt(n_splits)
 
 
+def median(values: Array) -> Array:
+    """Return the median of what is known in each row; NaN where nothing is."""
+    return np.ma.median(np.ma.masked_invalid(values), axis=1).filled(np.nan)
+
+
 def within_one_standard_error(means: Array, errors: Array) -> Array:
     """Return the candidates that are about as good as the best, the best first."""
+    ranked = _ranked(means)
+    best = ranked[0]
+    return ranked[means[ranked] >= means[best] - errors[best] - _ROUNDING * abs(means[best])]
+
+
+def _ranked(means: Array) -> Array:
     scored = np.flatnonzero(np.isfinite(means))
     if not len(scored):
         raise ValueError(
             "No candidate has a score in every split, so none can be chosen. Search with "
             "error_score='raise' to see why the fits or the scores failed."
         )
-    ranked = scored[np.argsort(-means[scored], kind="stable")]
-    best = ranked[0]
-    return ranked[means[ranked] >= means[best] - errors[best] - _ROUNDING * abs(means[best])]
+    return scored[np.argsort(-means[scored], kind="stable")]
 
 
 def _split_scores(cv_results: Mapping[str, Any], metric: str) -> Array:
@@ -103,6 +177,6 @@ def _split_scores(cv_results: Mapping[str, Any], metric: str) -> Array:
         found = [key.removeprefix(prefix) for key in cv_results if key.startswith(prefix)]
         raise ValueError(
             f"cv_results has no column {prefix + str(metric)!r}; its metrics are {found}. Name "
-            "one with functools.partial(one_standard_error, metric=...)."
+            "one with functools.partial(rule, metric=...)."
         )
     return np.array(columns, dtype=np.float64).T

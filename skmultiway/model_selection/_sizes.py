@@ -40,6 +40,11 @@ def candidate_sizes(candidates: list[dict[str, Any]], estimator: Any, shape: Any
     return [sum(_count(*step, lengths, names) for step in candidate) for candidate in steps]
 
 
+def sizes_of(params: dict[str, Any]) -> tuple[int, ...]:
+    """Return the numbers in every ``n_components`` of one dict of a search's ``params``."""
+    return tuple(n for _, own in _sized_steps(params, None) for n in _sizes(own[_SIZE]))
+
+
 def _sized_steps(params: dict[str, Any], estimator: Any) -> list[tuple[Any, dict[str, Any]]]:
     """Return each step that has a size: the step itself or None, and its known settings."""
     settings: dict[str, Any] = {}

@@ -141,8 +141,7 @@ class LeaveLevelsOut(BaseCrossValidator):
             mode, names = 0, getattr(X, "dims", None)
             if self.mode != 0 and check_mode(self.mode, "mode", max(np.ndim(X), 3), names) != 0:
                 require_cells(X, f"LeaveLevelsOut(mode={self.mode!r})")
-            observed = _observed_samples(X)
-            levels = np.arange(len(observed))
+            levels, observed = samples_of(X)
         n_levels = int(observed.sum())
         if n_levels < (self.n_splits or 2):
             remedy = f"Lower n_splits to {n_levels}, or leave" if n_levels > 1 else "Leave"
@@ -154,12 +153,18 @@ class LeaveLevelsOut(BaseCrossValidator):
         return levels, observed, self.n_splits or n_levels
 
 
-def _observed_samples(X: Any) -> Array:
-    """Tell which samples have a cell. What is not an array in memory is taken on trust."""
+def samples_of(X: Any) -> tuple[Array, Array]:
+    """Return the sample of each item of ``X``, and which samples have a cell.
+
+    What is not an array in memory is taken on trust.
+    """
+    if isinstance(X, Cells):
+        return X.levels(0), _observed_levels(X, 0)
+    levels = np.arange(count_items(X))
     values = X.data if hasattr(X, "dims") else X
     if isinstance(values, np.ndarray) and values.ndim > 1 and values.dtype.kind in "fiub":
-        return check_multiway(values).observed().level_counts[0] > 0
-    return np.ones(count_items(X), dtype=bool)
+        return levels, check_multiway(values).observed().level_counts[0] > 0
+    return levels, np.ones(len(levels), dtype=bool)
 
 
 @public("skmultiway.model_selection")

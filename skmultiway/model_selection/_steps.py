@@ -5,11 +5,11 @@ from typing import Any
 from sklearn.pipeline import Pipeline
 
 from skmultiway._data import MultiwayEstimator
-from skmultiway.decomposition._wrappers import all_steps
-from skmultiway.model_selection._sizes import is_decomposition
+from skmultiway.decomposition._interface import ModelInterface
+from skmultiway.decomposition._wrappers import all_steps, interface_of
 
 
-def last_step(estimator: Any, needed_by: str) -> Any:
+def last_model(estimator: Any, needed_by: str) -> ModelInterface:
     while isinstance(estimator, Pipeline):
         estimator = estimator.steps[-1][1]
     if isinstance(estimator, type):
@@ -17,12 +17,17 @@ def last_step(estimator: Any, needed_by: str) -> Any:
         raise ValueError(
             f"{needed_by} takes an estimator, not a class: write {name}(), not {name}."
         )
-    if not is_decomposition(estimator):
+    model = interface_of(estimator)
+    if model is None:
         raise ValueError(
             f"{needed_by} takes a PARAFAC, DTLDInitializer or Tucker estimator, or a Pipeline that "
             f"ends in one; got {estimator!r:.200}. Leave out any later steps, as in pipeline[:-1]."
         )
-    return estimator
+    return model
+
+
+def last_step(estimator: Any, needed_by: str) -> Any:
+    return last_model(estimator, needed_by).estimator
 
 
 def takes_cells(estimator: Any) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 
 from skmultiway._utils import Array, public
 from skmultiway.model_selection import RankComparison
+from skmultiway.model_selection._support import failed_checks
 from skmultiway.plot._display import PANEL, Display, takes_arrays
 from skmultiway.plot._levels import Levels
 from skmultiway.plot._names import name_points
@@ -19,6 +20,7 @@ from skmultiway.plot._text import short
 
 _ROUNDING = 1e-10  # percent; an exact fit is drawn here, since a log scale has no 0
 _HOPELESS = 200.0  # percent; a prediction of all zeros leaves 100
+_LOWEST_GAIN = 0.3
 _MOST_NAMES = 15
 _UNEXPLAINED = "percent unexplained"
 
@@ -32,7 +34,10 @@ class RankDisplay(Display):
     PARAFAC ranks get a second panel, with the core consistency. Tucker sizes are placed by their
     number of parameters, and those on the convex hull are joined and named. Error bars are one
     standard error, and a prediction far worse than none runs off the top.
-    Make one with :meth:`from_result`.
+
+    Under the default rule, bars show each size's gain as a multiple of what noise would give, a
+    cross marks a size that fails a check, and dotted lines mark the rest of the shortlist. The
+    second panel then has all three checks. Make one with :meth:`from_result`.
 
     Parameters
     ----------
@@ -45,6 +50,8 @@ class RankDisplay(Display):
     ----------
     lines_ : list of Line2D
         The fit, the cross-validation, and last the core consistency or the convex hull.
+    evidence_ : dict of str to Artist
+        What the default rule adds, by its name in the legend.
     errorbar_ : LineCollection
         The standard errors.
     texts_ : list of Annotation
@@ -59,7 +66,7 @@ class RankDisplay(Display):
     >>> from skmultiway.model_selection import compare_ranks
     >>> from skmultiway.plot import RankDisplay
     >>> X, _ = make_parafac(n_components=2)
-    >>> display = RankDisplay.from_result(compare_ranks(PARAFAC(), X, [1, 2, 3]))
+    >>> display = RankDisplay.from_result(compare_ranks(PARAFAC(), X, [1, 2, 3, 4]))
     >>> display.legend_.get_texts()[-1].get_text()
     'recommended: 2'
     """
@@ -120,15 +127,43 @@ class RankDisplay(Display):
         for panel in self.axes_:
             best = panel.axvline(positions[self.best_index], color="0.5", ls="--", linewidth=0.8)
         words = "fit", "cross-validation", f"recommended: {names[self.best_index]}"
-        self._add_legend(list(zip([*self.lines_, best], words, strict=True)))
+        entries = list(zip([*self.lines_, best], words, strict=True))
         if tucker:
             self._draw_hull(sizes, fit, error)
         else:
             self._draw_core_consistency(sizes)
+        self.evidence_ = self._draw_evidence(sizes, fit) if "support" in self.table else {}
+        self._add_legend(
+            [*entries[:2], *((a, name) for name, a in self.evidence_.items()), entries[2]]
+        )
         return self
 
     def _column(self, name: str) -> Array:
         return np.asarray(self.table[name], dtype=float)
+
+    def _draw_evidence(self, sizes: Levels, fit: Array) -> dict[str, Any]:
+        drawn, gain, bars = {}, self._column("gain"), self.ax_.twinx()
+        limits = np.array([_LOWEST_GAIN, 2 * np.fmax.reduce(gain, initial=2.0)])
+        scale_losses(bars.yaxis, limits)
+        bars.set(ylim=limits, ylabel="gain (noise gives 1)")
+        self.ax_.set(zorder=bars.get_zorder() + 1, frame_on=False)  # the bars stand behind
+        tops = np.maximum(gain, _LOWEST_GAIN)
+        drawn["gain"] = bars.vlines(sizes.positions, _LOWEST_GAIN, tops, color="0.85", linewidth=8)
+        bars.axhline(1, color="0.7", linewidth=0.8)
+        failed = np.any(list(failed_checks(self.table, len(gain)).values()), axis=0)
+        if failed.any():
+            points = sizes.positions[failed], fit[failed]
+            drawn["fails a check"] = self.ax_.plot(*points, "x", color="C3", markersize=8)[0]
+        for row in set(np.flatnonzero(self.table["shortlisted"])) - {self.best_index}:
+            for panel in self.axes_:
+                drawn["shortlisted"] = panel.axvline(sizes.positions[row], color="0.5", ls=":")
+        for panel in self.axes_[1:]:
+            drawn["core consistency"] = self.lines_[-1]
+            for name, colour, marker in (("replication", "C4", "^"), ("overlap", "C5", "v")):
+                values = 100 * self._column(name)
+                drawn[name] = draw_line(panel, sizes, values, color=colour, marker=marker)
+            panel.set_ylabel("percent")
+        return drawn
 
     def _draw_hull(self, sizes: Levels, fit: Array, error: Array) -> None:
         hull = sizes.order[np.asarray(self.table["on_hull"], dtype=bool)[sizes.order]]

@@ -41,7 +41,7 @@ def array():
 
 @pytest.fixture(scope="module")
 def result(array):
-    return compare_ranks(QUICK, array, [3, 1, 2, 500])
+    return compare_ranks(QUICK, array, [3, 1, 2, 500], rule="one_standard_error")
 
 
 def test_columns_match_their_formulas(array, result):
@@ -97,12 +97,11 @@ def test_labels_stay_text_in_html():
 @pytest.mark.parametrize("backend", ["threading", "loky"])
 def test_warnings_become_notes_on_any_backend(backend):
     X = make_parafac((8, 7, 6), 2, noise=0.3)[0]
-    filters = list(warnings.filters)
-    with parallel_config(backend):
+    with parallel_config(backend), warnings.catch_warnings(record=True) as escaped:
         result = compare_ranks(PARAFAC(n_init=1, max_iter=1), X, [2], cv=3, n_jobs=2)
     assert result.table["note"] == ["not converged; not converged in 3 of 3 splits"]
     assert "max_iter=1" in repr(result)
-    assert warnings.filters == filters
+    assert escaped == []
 
 
 def test_other_warnings_pass_through(low_rank):
@@ -126,10 +125,12 @@ def test_a_pipeline_scores_as_in_a_search(array, cv):
 
 def test_flattened_samples_and_foreign_steps(low_rank):
     flat, model = low_rank.reshape(12, -1), Tucker3(sample_shape=(10, 8))
-    expected = compare_ranks(Tucker3(), low_rank, [1]).table["press"]
-    assert compare_ranks(model, flat, [1]).table["press"] == pytest.approx(expected)
+    for rule in ("best_supported", "one_standard_error"):
+        expected = compare_ranks(Tucker3(), low_rank, [1], rule=rule).table["press"]
+        assert compare_ranks(model, flat, [1], rule=rule).table["press"] == pytest.approx(expected)
     pipeline = make_pipeline(StandardScaler(with_std=False), model)
-    assert compare_ranks(pipeline, flat, [1]).cv.startswith("LeaveLevelsOut")
+    assert compare_ranks(pipeline, flat, [1], rule=rule).cv.startswith("LeaveLevelsOut")
+    assert compare_ranks(pipeline, flat, 3).best_n_components == 2
     with pytest.raises(ValueError, match="cannot take cells"):
         compare_ranks(pipeline, flat, [1], cv=CaseDeletion())
 
@@ -160,7 +161,7 @@ def test_a_diagnostic_that_does_not_hold_is_left_out_with_the_reason(low_rank):
 
 @pytest.mark.parametrize("estimator", [DTLDInitializer(), Tucker1(), Tucker1(mode=1)], ids=repr)
 def test_models_that_cannot_bridge_crossings_are_judged_on_samples(array, estimator):
-    result = compare_ranks(estimator, array, 3)
+    result = compare_ranks(estimator, array, 3, rule="one_standard_error")
     assert (result.best_n_components, result.split_scores.shape) == (2, (3, 5))
 
 

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from sklearn.model_selection import GridSearchCV, cross_val_score
@@ -20,35 +18,6 @@ X = make_parafac((8, 7, 6), 2)[0]
 
 def printed(result):
     return " ".join(repr(result).split()), result._repr_html_()
-
-
-@pytest.fixture(scope="module")
-def sound():
-    return compare_ranks(PARAFAC(n_init=1), X, [1, 2, 3], cv=LeaveLevelsOut(2))
-
-
-def altered(result, cv="LeaveCrossedLevelsOut(n_groups=2)", **columns):
-    table = result.table | {name: np.array(values) for name, values in columns.items()}
-    return replace(result, table=table, best_index=2, cv=cv)
-
-
-@pytest.mark.parametrize(
-    ("score", "loo", "said"),
-    [(-0.001, 0.5, True), (0.3, 0.5, False), (0.001, 0.05, False), (-0.5, np.nan, False)],
-)
-def test_a_splitter_that_predicts_little_is_named(sound, score, loo, said):
-    for text in printed(altered(sound, cv_score=[score] * 3, loo_score=[np.nan, loo, loo / 9])):
-        assert ("Little is predictable" in text) == said
-        assert ("LeaveLevelsOut() or cv=CaseDeletion() or cv=SingleFit()" in text) == said
-
-
-def test_a_low_core_consistency_is_set_against_a_smaller_size(sound):
-    for text in printed(altered(sound, core_consistency=[100, 99.3, -2094])):
-        assert "only -2094.0, while size 2 has 99.3" in text
-        assert "try larger" not in text
-    for text in printed(altered(sound, core_consistency=[100, 99.3, 85])):
-        assert "core consistency is only" not in text
-        assert "try larger" in text
 
 
 @pytest.mark.parametrize("estimator", [PARAFAC(n_init=1), Tucker3(), Tucker1()])
