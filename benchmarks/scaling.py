@@ -8,26 +8,27 @@ from numpy.typing import NDArray
 
 from skmultiway import PARAFAC
 from skmultiway._data import Observed
+from skmultiway._optimize.iteration import Run
 from skmultiway.datasets import make_fluorescence, make_parafac
-from skmultiway.decomposition._parafac.als import alternate
-from skmultiway.decomposition._parafac.conditions import Conditions
-from skmultiway.decomposition._parafac.constraints import FREE, Nonnegative
+from skmultiway.decomposition._parafac.conditions import check_constraints
 from skmultiway.decomposition._parafac.equations import Equations
-from skmultiway.decomposition._parafac.problem import Problem, Run
+from skmultiway.decomposition._parafac.problem import ParafacProblem
 
 N_SWEEPS = 5
 
 
-def sweep_seconds(X: NDArray[np.float64], n_components: int, nonnegative: bool = False) -> float:
+def sweep_seconds(X: NDArray[np.float64], n_components: int) -> float:
     """Time whole iterations on the uncompressed array, acceleration and loss included."""
-    conditions = Conditions((Nonnegative() if nonnegative else FREE,) * X.ndim)
-    problem = Problem(Equations.of(Observed.from_array(X)), conditions, tol=0.0)
+    conditions = check_constraints(None, X.shape, n_components, None)
+    problem = ParafacProblem(
+        Equations(Observed.from_array(X)), conditions, n_components, 0.0, False
+    )
     rng = np.random.default_rng(0)
     start = problem.join([rng.uniform(size=(n_components, n)) for n in X.shape])
 
     def iterate() -> None:
         run = Run(start)
-        alternate(problem, [run], N_SWEEPS)
+        problem.advance([run], N_SWEEPS, N_SWEEPS)
         assert len(run.losses) == N_SWEEPS
 
     return seconds(iterate) / N_SWEEPS

@@ -61,3 +61,23 @@ def low_rank():
     factors = [rng.uniform(0, 1, (n, 2)) ** 2 + 0.05 for n in (12, 10, 8)]
     X = np.einsum("ir,jr,kr->ijk", *factors)
     return X + 0.02 * X.std() * rng.standard_normal(X.shape)
+
+
+@pytest.fixture
+def kernels():
+    """The module whose ``compiled`` attribute switches the kernels; skips if they are not built."""
+    from skmultiway._linalg import kernels
+
+    if kernels.compiled is None:
+        fail = pytest.fail if os.environ.get("SKMULTIWAY_REQUIRE_KERNELS") else pytest.skip
+        fail(f"The compiled kernels are {kernels.absence}")
+    return kernels
+
+
+@pytest.fixture(params=["compiled", "numpy"])
+def each_path(request, monkeypatch):
+    """Runs a test with the compiled kernels, and without them."""
+    if request.param == "compiled":
+        request.getfixturevalue("kernels")
+    else:
+        monkeypatch.setattr("skmultiway._linalg.kernels.compiled", None)

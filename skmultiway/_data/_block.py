@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from skmultiway._linalg.products import unfold
 from skmultiway._utils import Array
 
 
@@ -86,6 +87,22 @@ class Block:
     def sample_masks(self) -> Array:
         """The mask of each sample; all 0 if there are no masks."""
         return np.zeros(len(self), dtype=np.intp) if self.mask_of is None else self.mask_of
+
+    @cached_property
+    def classes(self) -> tuple[Array, list[Array]]:
+        """A table of weights with one level per class, and the class of each level of each mode.
+
+        A *class* is a set of levels whose slabs have the same weights.
+        """
+        if self.masks is None:
+            zeros = [np.zeros(length, dtype=np.intp) for length in self.values.shape]
+            return np.ones((1,) * self.values.ndim), zeros
+        table, classes = self.masks if self.weighted else self.masks > 0, [self.sample_masks]
+        for mode in range(1, table.ndim):
+            first, class_of = distinct_rows(unfold(table, mode))
+            table = table.take(first, axis=mode)
+            classes.append(class_of)
+        return table.astype(np.float64, copy=False), classes
 
     def sum_by_mask(self, per_sample: Array) -> Array:
         """Add up the last axis, one entry per sample, over the samples that share each mask."""

@@ -1,8 +1,8 @@
 """An array in the leading subspaces of its modes, with the same pattern of missing cells.
 
-Levels that have the same cells missing form a *class*. Any mixture of them has those cells missing
-too, so each class is reduced on its own and no cell is imputed. Only ``compress_over_holes``, for
-arrays with too many classes, fills cells in.
+Any mixture of the levels of a class (see ``Block.classes``) has the same cells missing, so each
+class is reduced on its own and no cell is imputed. Only ``compress_over_holes``, for arrays with
+too many classes, fills cells in.
 """
 
 from __future__ import annotations
@@ -12,17 +12,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skmultiway._data._block import Block, distinct_rows
+from skmultiway._data._block import Block
 from skmultiway._data._observed import Observed
+from skmultiway._data._projection import project_data, sketch_mode
 from skmultiway._data._sources import Scan
-from skmultiway._data._variants import of_block
+from skmultiway._linalg.mode_products import expand
 from skmultiway._linalg.products import mode_product, unfold
-from skmultiway._linalg.sketches import orthonormalizer, probe, sketch_mode, whitener
 from skmultiway._utils import Array
 
 _MOST_MASKS = 16
 _REFILLS = 2
-_FEW_CELLS = 2**20  # up to here, more than two passes for a better subspace cost little
 _WORTH_REDUCING = 1.5  # how many times more levels than directions a class must have
 
 
@@ -41,7 +40,7 @@ class Compressed:
         """Return the core, with masks that have the core's levels in the ``reduced`` modes."""
         masks, mask_of = self.core.masks, self.core.sample_masks
         if masks is None:
-            return self.core
+            return Block(self.core.values)
         for mode, basis in enumerate(self.bases):
             if basis is None or not reduced[mode]:
                 continue
@@ -55,9 +54,17 @@ class Compressed:
             return Block(self.core.values)
         return Block(self.core.values, masks, mask_of, self.core.weighted)
 
+    def reduced_in(self, reduced: Sequence[bool]) -> Observed:
+        """Return that block as an array whose other modes have all their levels."""
+        block = self.block(reduced)
+        sides = zip(block.values.shape, self.bases, reduced, strict=True)
+        shape = tuple(n if basis is None or done else basis.shape[1] for n, basis, done in sides)
+        complete = block.masks is None
+        return Observed(shape, block, complete=complete, sum_of_squares=self.sum_of_squares)
+
 
 def compress(data: Observed, size: int) -> Compressed | None:
-    """Reduce each class of each mode to about ``size`` levels, in two passes if the array is large.
+    """Reduce each class of each mode to about ``size`` levels, in three passes.
 
     ``None`` says that the samples have too many different masks.
     """
@@ -65,24 +72,17 @@ def compress(data: Observed, size: int) -> Compressed | None:
     if masks is None and not data.complete:
         return None
     bases: list[Array | None] = [None] * data.ndim
-    large = data.block is None or data.size > _FEW_CELLS
-    if large and (masks is None or len(masks) == 1) and _WORTH_REDUCING * size < data.shape[0]:
-        bases[0], values = sketch_samples(data, size)
+    if (masks is None or len(masks) == 1) and _WORTH_REDUCING * size < data.shape[0]:
+        first = sketch_mode(data, 0, size)
+        bases[0], values = first.T, project_data(data, [first, *bases[1:]])
     else:
         values = data.scan(_all_values).per_sample[0]
+    classes = Block(values, masks, mask_of, data.weighted).classes
     for mode in (0, *range(data.ndim - 1, 0, -1)):
-        if bases[mode] is not None:
-            continue
-        if masks is not None:
-            basis = _basis_by_class(values, mode, size, masks, mask_of)
-        elif _WORTH_REDUCING * size < data.shape[mode]:
-            basis = sketch_mode(values, mode, size)
-        else:
-            basis = None
-        if basis is not None:
-            bases[mode], values = basis, mode_product(values, basis, mode)
-    weighted = data.block is not None and data.block.weighted
-    return Compressed(Block(values, masks, mask_of, weighted), bases, data.sum_of_squares)
+        if bases[mode] is None:
+            basis = bases[mode] = _basis_by_class(values, mode, size, *classes)
+            values = values if basis is None else mode_product(values, basis, mode)
+    return Compressed(Block(values, masks, mask_of, data.weighted), bases, data.sum_of_squares)
 
 
 def compress_over_holes(data: Observed, n_components: int, size: int) -> Compressed | None:
@@ -91,38 +91,19 @@ def compress_over_holes(data: Observed, n_components: int, size: int) -> Compres
     The holes are filled from a Tucker model with no spare direction in which to keep a bad guess.
     """
     block = data.block
-    if block is None or data.size > 4 * _FEW_CELLS or not data.nearly_complete:
+    if block is None or block.masks is None or not data.nearly_complete:
         return None
-    holes = np.concatenate([block.weights(run) == 0 for run in block.slices()])
-    per_cell = data.cell_counts[1]
-    array = np.where(holes, block.values.sum(axis=0) / np.maximum(per_cell, 1), block.values)
+    holes = np.nonzero((block.masks == 0)[block.sample_masks])
+    array = block.values.copy()
+    array[holes] = (block.values.sum(axis=0) / np.maximum(data.cell_counts[1], 1))[holes[1:]]
     for _ in range(_REFILLS):
-        model, bases = array, []
+        core, bases = array, []
         for mode in range(data.ndim):
-            bases.append(sketch_mode(model, mode, n_components))
-            model = mode_product(model, bases[mode], mode)
-        for mode in range(1, data.ndim):
-            model = mode_product(model, bases[mode].T, mode)
-        for run in block.slices():
-            np.copyto(array[run], mode_product(model, bases[0].T[run], 0), where=holes[run])
-    return compress(of_block(Block(array)), size)
-
-
-def sketch_samples(data: Observed, size: int) -> tuple[Array, Array]:
-    """Return orthonormal rows that span most of mode 0, and the array in them; two passes."""
-    sketch = data.scan(_mix_samples, rows=[probe(size, data.shape[0])], axis=-1).totals[0]
-    (scores,), (mixed,) = data.scan(_power_step, whitener(sketch) @ sketch, axis=-1)
-    whiten = orthonormalizer(scores)
-    return whiten @ scores, (whiten @ mixed).reshape(-1, *data.shape[1:])
-
-
-def _mix_samples(block: Block, mixing: Array) -> Scan:
-    return Scan(totals=(mixing @ block.matrix,))
-
-
-def _power_step(block: Block, directions: Array) -> Scan:
-    scores = directions @ block.matrix.T
-    return Scan((scores,), (scores @ block.matrix,))
+            bases.append(sketch_mode(Observed.of(core), mode, n_components))
+            core = mode_product(core, bases[mode].T, mode)
+        patterns = np.moveaxis(expand(core, [None, *bases[1:]]), 0, -1)[holes[1:]]
+        array[holes] = np.einsum("hr,hr->h", bases[0][holes[0]], patterns)
+    return compress(Observed.of(array, float(np.vdot(array, array))), size)
 
 
 def _few_masks(data: Observed) -> tuple[Array | None, Array]:
@@ -143,23 +124,21 @@ def _all_values(block: Block) -> Scan:
 
 
 def _basis_by_class(
-    values: Array, mode: int, size: int, masks: Array, mask_of: Array
+    values: Array, mode: int, size: int, table: Array, classes: list[Array]
 ) -> Array | None:
     """Return directions for each class that has observed cells; ``None`` if that saves nothing."""
-    slabs = unfold(masks, mode)
-    first, class_of = distinct_rows(slabs) if mode else (np.arange(len(masks)), mask_of)
-    counts = np.bincount(class_of)
-    seen, large = slabs[first].any(axis=1), counts > _WORTH_REDUCING * size
+    class_of = classes[mode]
+    seen = unfold(table, mode).sum(axis=1) > 0
+    large = seen & (np.bincount(class_of) > _WORTH_REDUCING * size)
     if seen.all() and not large.any():
         return None
-    parts = []
-    for number in np.flatnonzero(seen):
+    if len(seen) == 1:
+        return sketch_mode(Observed.of(values), mode, size).T
+    alone = np.flatnonzero((seen & ~large)[class_of])
+    parts = [alone[:, None] == np.arange(len(class_of))]
+    for number in np.flatnonzero(large):
         levels = np.flatnonzero(class_of == number)
-        if large[number]:
-            rows = sketch_mode(values.take(levels, axis=mode), mode, size)
-        else:
-            rows = np.eye(len(levels))
+        rows = sketch_mode(Observed.of(values.take(levels, axis=mode)), mode, size).T
         parts.append(np.zeros((len(rows), len(class_of))))
-        # A class of zeros has no directions of its own, but still pulls the model towards zero.
-        parts[-1][:, levels] = rows if rows.any() else np.eye(len(rows), len(levels))
-    return np.concatenate(parts)
+        parts[-1][:, levels] = rows
+    return np.concatenate(parts, dtype=np.float64)

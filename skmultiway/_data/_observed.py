@@ -20,6 +20,8 @@ INFINITE_CELLS = "X contains infinity. Correct those cells, or mark them as miss
 # A float64 copy this small is always kept. A larger one is made again, run by run, in each pass,
 # if it would be several times the size of the input or the input is on disk.
 _SMALL_CELLS = 2**20
+_REORDERED_CELLS = 2**16  # a larger transposed array is fitted in the order in which it is stored
+_FEW_SAMPLES = 64  # with fewer, the products within a sample are large beside the array
 # Beyond these, products of several sums of squares would leave the range of float64.
 _SAFE_SQUARES = (1e-60, 1e60)
 
@@ -61,22 +63,51 @@ class Observed:
         scale = power_of_two(largest)
         return cls(data.shape, raw=raw, raw_weights=weights, scale=scale)._measured()
 
+    @classmethod
+    def of(cls, array: Array, sum_of_squares: float = math.nan) -> Observed:
+        """Return a complete, C-ordered float64 array as it is."""
+        return cls(array.shape, Block(array), complete=True, sum_of_squares=sum_of_squares)
+
     def _measured(self) -> Observed:
         raw, weights = self.raw, self.raw_weights
         data = self
         if not is_dask_array(raw):
-            small = raw.size <= _SMALL_CELLS
-            ready = raw.dtype == np.float64 and raw.flags.c_contiguous and self.scale == 1.0
+            small, stored = raw.size <= _SMALL_CELLS, raw.transpose(self._stored_order())
+            ready = raw.dtype == np.float64 and stored.flags.c_contiguous and self.scale == 1.0
             if weights is None and (small or ready) and not np.ma.isMaskedArray(raw):
                 # A sum of squares that is not NaN proves that no cell is.
-                block = Block.prepare(raw, None, self.scale, complete=True)
+                in_place = ready and raw.size > _REORDERED_CELLS and not raw.flags.c_contiguous
+                block = Block.prepare(stored if in_place else raw, None, self.scale, complete=True)
                 squares = _sum_of_squares(block).totals[0]
                 if not math.isnan(squares):
-                    return replace(self, block=block, complete=True, sum_of_squares=squares)
-            if small or (ready and not is_on_disk(raw)):
+                    kept = None if in_place else block
+                    return replace(self, block=kept, complete=True, sum_of_squares=squares)
+            if small or (ready and not is_on_disk(raw) and _has_few_masks(raw)):
                 data = replace(self, block=Block.prepare(raw, weights, self.scale))
         squares, n_masked = data.scan(_sum_of_squares).totals
         return replace(data, complete=n_masked == 0, sum_of_squares=squares)
+
+    def _stored_order(self) -> list[int]:
+        return sorted(range(self.ndim), key=lambda mode: -abs(self.raw.strides[mode]))
+
+    def fastest_order(self) -> list[int]:
+        """Return the order of the modes in which passes take the least time and memory."""
+        if self.block is not None or is_dask_array(self.raw):
+            return list(range(self.ndim))
+        order = self._stored_order()
+        if not self.complete and self.shape[order[0]] < _FEW_SAMPLES and not is_on_disk(self.raw):
+            order.insert(0, order.pop(order.index(int(np.argmax(self.shape)))))
+        return order
+
+    def transposed(self, order: list[int]) -> Observed:
+        """Return the array with its modes in the ``fastest_order``, or as they are."""
+        if order == sorted(order):
+            return self
+        raw, weights = self.raw.transpose(order), self.raw_weights
+        ready = self.complete and raw.flags.c_contiguous and raw.dtype == np.float64
+        block = Block(np.asarray(raw)) if ready and self.scale == 1.0 else None
+        weights = None if weights is None else weights.transpose(order)
+        return replace(self, shape=raw.shape, block=block, raw=raw, raw_weights=weights)
 
     def with_missing_weight(self, share: float) -> Observed:
         """Return the array with its missing cells as zeros, at this share of the mean weight."""
@@ -124,11 +155,17 @@ class Observed:
         others = (tuple(axis for axis in axes if axis != mode) for mode in axes)
         return [per_sample, *(per_cell.sum(axis=axis) for axis in others)]
 
+    @property
+    def observed_share(self) -> float:
+        """The share of the cells that are observed, in the levels that have any."""
+        counts = self.level_counts
+        return float(counts[0].sum() / math.prod(int(np.count_nonzero(n)) for n in counts))
+
     @cached_property
     def nearly_complete(self) -> bool:
         """Whether at most 2% of the cells are missing, and a third of any level; no weights."""
-        if self.weighted:
-            return False
+        if self.complete or self.weighted:
+            return self.complete
         counts = self.level_counts
         even = all(3 * n.min() * len(n) >= 2 * self.size for n in counts)
         return even and counts[0].sum() >= 0.98 * self.size
@@ -152,6 +189,13 @@ class Observed:
         plan = Pass(function, shared, axis, self.scale, self.complete, self.missing_weight)
         over = plan.over_dask if is_dask_array(self.raw) else plan.over
         return over(self.raw, self.raw_weights, rows)
+
+
+def _has_few_masks(raw: Array) -> bool:
+    """Judge from some samples whether the masks would be small beside the array."""
+    some = raw[:: max(1, len(raw) // 32)]
+    masks = {np.packbits(np.isnan(sample)).tobytes() for sample in some}
+    return len(masks) <= max(1, len(some) // 4)
 
 
 def _sum_of_squares(block: Block) -> Scan:
@@ -187,4 +231,4 @@ def _count_cells(block: Block) -> Scan:
     seen = (block.masks > 0 if block.weighted else block.masks).reshape(len(block.masks), -1)
     per_sample = seen.sum(axis=1).astype(np.int64)[block.sample_masks]
     per_cell = np.bincount(block.sample_masks).astype(np.float64) @ seen
-    return Scan((per_sample,), (per_cell.astype(np.int64).reshape(shape[1:]),))
+    return Scan((per_sample,), (per_cell.astype(np.int64).reshape(block.masks.shape[1:]),))

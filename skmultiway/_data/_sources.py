@@ -42,7 +42,8 @@ class Pass:
 
     def over(self, raw: Array, weights: Array | None, rows: Sequence[Array]) -> Scan:
         """Run over an array in memory or on disk, preparing one short run at a time."""
-        step = max(1, STREAM_CELLS // math.prod(raw.shape[1:]))
+        cells = min(STREAM_CELLS, max(raw.size // 16, STREAM_CELLS // 8))
+        step = max(1, cells // math.prod(raw.shape[1:]))
 
         def visit(start: int) -> Scan:
             run = slice(start, start + step)

@@ -25,7 +25,7 @@ from skmultiway._utils._messages import (
 )
 from skmultiway._utils._parallel import run_tasks
 from skmultiway._utils._public import public
-from skmultiway._utils._threads import limit_blas_threads
+from skmultiway._utils._threads import limit_blas_threads, run_on_threads
 from skmultiway._utils._typing import Array
 
 __all__ = [
@@ -52,6 +52,7 @@ __all__ = [
     "make_generator",
     "public",
     "report",
+    "run_on_threads",
     "run_tasks",
     "warn",
 ]

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
-from joblib import effective_n_jobs
-from sklearn.utils.parallel import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
+from sklearn import config_context, get_config
 
 from skmultiway._utils._arguments import check_flag, is_integer
 from skmultiway._utils._extras import import_extra
@@ -33,7 +33,7 @@ def run_tasks(
     if len(tasks) < 2 or effective_n_jobs(n_jobs) == 1:
         results = (function(*task) for task in tasks)
     else:
-        results = _dispatch(n_jobs, [delayed(function)(*task) for task in tasks])
+        results = _dispatch(n_jobs, [delayed(_call)(get_config(), function, *t) for t in tasks])
     if tqdm is None:
         return list(results)
     sizes = [1] * len(tasks) if sizes is None else sizes
@@ -43,6 +43,12 @@ def run_tasks(
             done.append(result)
             bar.update(size)
     return done
+
+
+def _call(config: dict[str, Any], function: Callable[..., T], *arguments: Any) -> T:
+    """Pass scikit-learn's settings on. Its own ``delayed`` resets the process's warning filters."""
+    with config_context(**config):
+        return function(*arguments)
 
 
 def _dispatch(n_jobs: int | None, calls: list[Any]) -> Iterator[Any]:

@@ -1,18 +1,20 @@
 """What all decompositions share: scores of new samples, reconstruction and prediction error."""
 
+import copy
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted
 
 from skmultiway._data import Multiway, MultiwayEstimator, Observed, as_result
-from skmultiway._utils import Array, warn
+from skmultiway._utils import Array, report, warn
 from skmultiway.decomposition._interface import ModelInterface
 from skmultiway.decomposition._regression import regress, regression_press
+from skmultiway.decomposition._soundness import find_troubles
 from skmultiway.decomposition._tables import factor_tables
 from skmultiway.exceptions import MissingDataWarning
 
@@ -20,7 +22,7 @@ from skmultiway.exceptions import MissingDataWarning
 class BaseDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, MultiwayEstimator, ABC):
     """A model in which each slab of each mode is a mixture of a few patterns.
 
-    A subclass's ``fit`` reads the input, calls a solver, warns, and stores the result last. What
+    A subclass's ``fit`` reads the input, calls a solver, and ends with ``_conclude``. What
     it offers to the layers above stands in the class that ``_interface`` names.
     """
 
@@ -218,38 +220,48 @@ class BaseDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Multi
                 "a PARAFAC that was fitted with it."
             )
 
-    def _warn_unfitted(self, data: Multiway, unfitted: list[Array]) -> None:
-        """Name the levels that get NaN loadings; a ``Cells`` subset is expected to have some."""
-        for mode, levels in enumerate(unfitted):
-            if levels.any() and not data.is_subset:
-                warn(
-                    f"Levels {data.labels.name_levels(mode, np.flatnonzero(levels))} of "
-                    f"{data.labels.name_mode(mode)} have no observed cell, or too few for the "
-                    "number of components, so their loadings are NaN. The other levels are "
-                    "fitted as usual.",
-                    MissingDataWarning,
-                )
+    def _conclude(
+        self,
+        data: Multiway,
+        observed: Observed,
+        fitted: dict[str, Any],
+        troubles: Iterable[Warning] = (),
+        stopped_at: int = 0,
+    ) -> None:
+        """End a fit: warn of its ``troubles`` and of those that any can have, and then store it.
 
-    def _warn_not_converged(self, max_iter: int) -> None:
-        warn(
-            f"{type(self).__name__} stopped at max_iter={max_iter} before it converged. "
-            "Raise max_iter or tol, or use fewer components.",
-            ConvergenceWarning,
-        )
+        ``stopped_at`` is ``max_iter`` if that cut the fit short.
+        """
+        unfitted = []
+        if not observed.complete:  # a warning may be an error, which must leave `self` as it was
+            model = copy.copy(self)
+            model.__dict__.update(fitted)
+            unfitted = [model._unfitted_levels(mode) for mode in range(data.ndim)]
+        report(find_troubles(type(self).__name__, data, observed, unfitted, troubles, stopped_at))
+        self._store(data, **fitted)
 
 
 def fit_statistics(
-    observed: Observed, losses: Any, start_losses: Any, n_iter: int, converged: bool
+    observed: Observed,
+    losses: Any,
+    start_losses: Any,
+    n_iter: int,
+    converged: bool,
+    sse: float | None = None,
 ) -> dict[str, Any]:
-    """Return the fitted attributes that describe a run, from losses in the blocks' units."""
+    """Return the fitted attributes that describe a run, from losses in the blocks' units.
+
+    ``sse`` is needed if the losses include a penalty.
+    """
+    sse = losses[-1] if sse is None else sse
     with np.errstate(over="ignore"):  # beyond float64, a sum of squares is inf; the ratio is right
-        curve, starts = (
+        curve, starts, squares = (
             np.asarray(x, np.float64) * observed.scale * observed.scale
-            for x in (losses, start_losses)
+            for x in (losses, start_losses, sse)
         )
     return {
-        "sse_": float(curve[-1]),
-        "explained_variance_": float(1 - losses[-1] / observed.sum_of_squares),
+        "sse_": float(squares),
+        "explained_variance_": float(1 - sse / observed.sum_of_squares),
         "n_iter_": int(n_iter),
         "converged_": bool(converged),
         "loss_curve_": curve,

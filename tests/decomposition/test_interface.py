@@ -98,3 +98,9 @@ def test_congruence_allows_for_what_the_model_leaves_open(low_rank, estimator, t
     assert_allclose(aligned[2], first[2], atol=1e-12)
     second[2] = np.roll(second[2], 3, axis=0)
     assert model.congruence(first, second, [1, 2])[1] < 0.99
+
+
+@pytest.mark.parametrize("model", [PARAFAC(2, n_init=1), DTLDInitializer(1), Tucker3(2)], ids=repr)
+def test_every_fit_warns_of_zeros_that_stand_for_missing_cells(model, load_array):
+    with pytest.warns(UserWarning, match="exact zeros inside peaks"):
+        model.fit(load_array("dorrit"))

@@ -44,7 +44,8 @@ class Deflation(BaseDecomposition):
             factor[counts == 0] = np.nan
         loss = [(rest**2).sum()]
         fitted = fit_statistics(observed, loss, loss, n_iter=1, converged=True)
-        self._store(data, factors_=factors, explained_variance_ratio_=shares, **fitted)
+        fitted.update(factors_=factors, explained_variance_ratio_=shares)
+        self._conclude(data, observed, fitted)
         return self
 
     def _patterns(self, mode):

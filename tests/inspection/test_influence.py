@@ -104,6 +104,7 @@ def test_nfak1a(nfak1a):
     assert result.leverage.max() == pytest.approx(0.27, abs=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:X has exact zeros")
 def test_dorrit_has_three_samples_of_high_leverage(load_array):
     X = load_array("dorrit")
     result = influence(PARAFAC(4, constraints="nonnegative").fit(X), X)

@@ -16,6 +16,7 @@ def test_influence_shows_hat_values_against_slab_residuals(parafac, spectra):
     )
 
 
+@pytest.mark.filterwarnings("ignore:X has exact zeros")
 def test_the_known_outliers_of_dorrit_are_named(real):
     X = real("dorrit")
     display = plot.InfluenceDisplay.from_estimator(PARAFAC(4, n_init=4).fit(X), X)

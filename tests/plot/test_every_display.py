@@ -48,6 +48,7 @@ def test_long_names_of_real_ratings_are_readable(kind, real, display_of, assert_
 
 
 @pytest.mark.parametrize("kind", ["Loadings", "Residual", "Influence", "Joint", "Eigenvalue"])
+@pytest.mark.filterwarnings("ignore:X has exact zeros")
 def test_real_spectra_are_readable(kind, real, display_of, assert_readable):
     assert_readable(display_of(kind, real("dorrit")))
 

@@ -1,14 +1,22 @@
-"""The side conditions of all modes together: the update of a sweep, and feasible starts."""
+"""The side conditions of all modes together: their check, a sweep's update, and feasible starts."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from skmultiway._utils import Array
-from skmultiway.decomposition._parafac.constraints import FREE, Constraint, Fixed, Nonnegative
+from skmultiway._utils import Array, check_mode
+from skmultiway.decomposition._parafac.arguments import TiedTo
+from skmultiway.decomposition._parafac.constraints import Constraint, Free, Nonnegative
+
+_ALLOWED = (
+    "constraints is None, 'nonnegative' (all modes), or a dict from mode to one of None, "
+    "'nonnegative', 'unimodal', 'orthogonal', FixedColumns(columns), LinearBasis(basis) and "
+    "TiedTo(mode), such as {0: 'nonnegative', 1: 'unimodal'}."
+)
 
 
 @dataclass(frozen=True)
@@ -20,16 +28,12 @@ class Conditions:
     """
 
     per_mode: tuple[Constraint, ...]
-    tied: tuple[int, int] | None = None
+    tied: tuple[int, ...] = ()
     pace: float = 0.5
-
-    @classmethod
-    def none(cls, n_modes: int) -> Conditions:
-        return cls((FREE,) * n_modes)
 
     def __call__(self, mode: int, gram: Array, rhs: Array, factors: Sequence[Array]) -> Array:
         constraint, current = self.per_mode[mode], factors[mode]
-        if self.tied is None or mode not in self.tied:
+        if mode not in self.tied:
             return constraint.update(gram, rhs, current)
         if mode == self.tied[1]:
             return _lengths(current) * _unit(factors[self.tied[0]])
@@ -37,42 +41,42 @@ class Conditions:
         return start + self.pace * (constraint.update(gram, rhs, current) - start)
 
     def is_free(self, mode: int) -> bool:
-        return self.per_mode[mode] is FREE and mode not in (self.tied or ())
+        return isinstance(self.per_mode[mode], Free) and mode not in self.tied
 
     def by_level(self, mode: int) -> bool:
-        return self.per_mode[mode].by_level and mode not in (self.tied or ())
+        return self.per_mode[mode].by_level and mode not in self.tied
 
     @property
     def all_free(self) -> bool:
         return all(map(self.is_free, range(len(self.per_mode))))
 
     @property
+    def only_bounds(self) -> bool:
+        """Whether each mode is free or non-negative, as the kernels and the steps need."""
+        return not self.tied and all(constraint.smooth for constraint in self.per_mode)
+
+    @property
     def names(self) -> tuple[str, ...]:
-        tied = self.tied or ()
-        return tuple("tied" if mode in tied else c.name for mode, c in enumerate(self.per_mode))
+        return tuple("tied" if m in self.tied else c.name for m, c in enumerate(self.per_mode))
+
+    @property
+    def n_known(self) -> int:
+        return max(constraint.n_known for constraint in self.per_mode)
 
     def n_equalities(self, shape: tuple[int, ...], n_components: int) -> int:
         """Return how many free parameters the conditions take away."""
-        counts = [
-            c.n_equalities(n, n_components) for c, n in zip(self.per_mode, shape, strict=True)
-        ]
+        pairs = zip(self.per_mode, shape, strict=True)
+        counts = [constraint.n_equalities(length, n_components) for constraint, length in pairs]
         if self.tied:
             counts[self.tied[1]] = n_components * (shape[self.tied[1]] - 1)
         return sum(counts)
 
     def hold_for(self, factors: Sequence[Array]) -> bool:
-        """Tell whether the model of these ``(R, levels)`` factors obeys the conditions."""
-        nearest = [factor[0] for factor in self.feasible([factor[None] for factor in factors])]
-        cosines = np.prod([_unit(a) @ _unit(b).T for a, b in zip(factors, nearest, strict=True)], 0)
-        present = np.prod([factor.any(axis=1) for factor in factors], axis=0) > 0
+        """Tell whether the model of these factors obeys the conditions."""
+        pairs = zip(factors, self.feasible(factors), strict=True)
+        cosines = np.prod([_unit(a) @ _unit(b).T for a, b in pairs], axis=0)
+        present = np.all([factor.any(axis=1) for factor in factors], axis=0)
         return bool((cosines.max(axis=1) > 1 - 1e-10)[present].all())
-
-    @property
-    def only_bounds(self) -> bool:
-        """Whether each mode is free or non-negative, which Levenberg-Marquardt can handle."""
-        return self.tied is None and all(
-            c is FREE or isinstance(c, Nonnegative) for c in self.per_mode
-        )
 
     def slowed(self) -> Conditions | None:
         """Return the same with a shorter tied step, for when a sweep has raised the loss."""
@@ -82,41 +86,26 @@ class Conditions:
         """Return for each component the first mode in which its sign is free, or -1."""
         carriers = np.full(n_components, -1)
         for mode in reversed(range(len(self.per_mode))):
-            if mode not in (self.tied or ()):
-                carriers[self.signed(mode, n_components)] = mode
+            if mode not in self.tied:
+                carriers[self.per_mode[mode].free_signs(n_components)] = mode
         return carriers
 
-    def signed(self, mode: int, n_components: int) -> Array:
-        """Return for each component whether it may change its sign in ``mode``."""
-        constraint = self.per_mode[mode]
-        signed = np.full(n_components, constraint.signed)
-        if isinstance(constraint, Fixed):
-            signed[len(constraint.rows) :] = constraint.others.signed
-        return signed
-
     def feasible(self, factors: Sequence[Array]) -> list[Array]:
-        """Return starts that obey the conditions, after the best change of order and signs."""
-        factors = list(factors)
+        """Return a start that obeys the conditions, after the best change of order and signs."""
         if self.all_free:
-            return factors
-        fixed = [(mode, c) for mode, c in enumerate(self.per_mode) if isinstance(c, Fixed)]
-        if fixed:
-            mode, constraint = max(fixed, key=lambda pair: len(pair[1].rows))
-            order = np.array([constraint.order(start) for start in factors[mode]])[:, :, None]
-            factors = [np.take_along_axis(factor, order, axis=1) for factor in factors]
+            return list(factors)
+        leader = max(range(len(factors)), key=lambda mode: self.per_mode[mode].n_known)
+        order = self.per_mode[leader].order(factors[leader])
+        factors = [factor[order] for factor in factors]
         signs = [c.signs(factor) for c, factor in zip(self.per_mode, factors, strict=True)]
         if self.tied:
             first, second = self.tied
-            agreement = (signs[first] * factors[first] * factors[second]).sum(axis=2, keepdims=True)
+            agreement = signs[first] * (factors[first] * factors[second]).sum(axis=1)
             signs[second] = np.where(agreement < 0, -1.0, 1.0)
-        owed = np.prod(signs, axis=0)
-        carriers = self.sign_carriers(owed.shape[1])[:, None]
-        factors = [
-            c.project(factor * sign * np.where(carriers == mode, owed, 1.0))
-            for mode, (c, factor, sign) in enumerate(
-                zip(self.per_mode, factors, signs, strict=True)
-            )
-        ]
+        owed, carriers = np.prod(signs, axis=0), self.sign_carriers(len(order))
+        for mode, constraint in enumerate(self.per_mode):
+            sign = signs[mode] * np.where(carriers == mode, owed, 1.0)
+            factors[mode] = constraint.project(factors[mode] * sign[:, None])
         if self.tied:
             factors[second] = _lengths(factors[second]) * _unit(factors[first])
         return factors
@@ -128,3 +117,60 @@ def _lengths(factor: Array) -> Array:
 
 def _unit(factor: Array) -> Array:
     return factor / np.maximum(_lengths(factor), 1e-200)
+
+
+def check_constraints(
+    constraints: Any, shape: tuple[int, ...], n_components: int, names: Sequence[str] | None
+) -> Conditions:
+    """Turn the user's ``constraints`` into the solver's, or say what is wrong with them."""
+    if constraints is None or (isinstance(constraints, str) and constraints == "nonnegative"):
+        return Conditions((Nonnegative() if constraints else Free(),) * len(shape))
+    if not isinstance(constraints, Mapping):
+        raise ValueError(f"constraints={constraints!r} is not understood. {_ALLOWED}")
+    given = {
+        check_mode(m, "A key of constraints", len(shape), names): c for m, c in constraints.items()
+    }
+    if len(given) < len(constraints):
+        raise ValueError("constraints names a mode twice. Give each mode one constraint.")
+    ties = {
+        (mode, check_mode(given.pop(mode).mode, "The mode of TiedTo", len(shape), names))
+        for mode, constraint in list(given.items())
+        if isinstance(constraint, TiedTo)
+    }
+    per_mode = [_constraint(given.get(m), m, n, n_components) for m, n in enumerate(shape)]
+    if all(constraint.n_known for constraint in per_mode):
+        raise ValueError("FixedColumns in every mode leaves nothing to fit. Leave one mode free.")
+    if not ties:
+        return Conditions(tuple(per_mode))
+    follower, leader = _check_tie(ties, shape, per_mode)
+    per_mode[follower] = per_mode[leader]
+    return Conditions(tuple(per_mode), (min(follower, leader), max(follower, leader)))
+
+
+def _constraint(given: Any, mode: int, length: int, n_components: int) -> Constraint:
+    for kind in Constraint.kinds().values():
+        if constraint := kind.from_argument(given, mode, length, n_components):
+            return constraint
+    raise ValueError(f"The constraint {given!r} on mode {mode} is not understood. {_ALLOWED}")
+
+
+def _check_tie(
+    ties: set[tuple[int, int]], shape: tuple[int, ...], per_mode: list[Constraint]
+) -> tuple[int, int]:
+    follower, leader = min(ties)
+    if len({frozenset(tie) for tie in ties}) > 1 or follower == leader or len(shape) < 3:
+        raise ValueError(
+            "TiedTo joins one pair of different modes, in an array that has a third mode; got "
+            f"{sorted(ties)} for shape {shape}."
+        )
+    if shape[follower] != shape[leader]:
+        raise ValueError(
+            f"Modes {leader} and {follower} can only be tied with the same levels, but they "
+            f"have {shape[leader]} and {shape[follower]}."
+        )
+    if not per_mode[leader].can_be_tied:
+        raise ValueError(
+            f"Mode {leader} is tied to mode {follower}, so its own constraint can only be None, "
+            "'nonnegative' or LinearBasis(basis)."
+        )
+    return follower, leader

@@ -7,12 +7,12 @@ import numpy as np
 from scipy import linalg
 
 from skmultiway._data import Observed
+from skmultiway._data._projection import project_data
 from skmultiway._linalg.mode_products import expand, squared_norm
 from skmultiway._utils import Array, format_bytes
-from skmultiway.decomposition._parafac.equations import residual_losses
+from skmultiway.decomposition._parafac.equations import residual_squares
 from skmultiway.decomposition._training import check_fitted_to
 from skmultiway.decomposition._tucker.equations import Rereader
-from skmultiway.decomposition._tucker.projection import Projector
 
 _MOST_NUMBERS = 2**26  # in the core, or in its normal equations
 
@@ -36,7 +36,7 @@ def core_consistency(model: Any, X: Any, cell_weight: Any) -> float:
 
 def _check_training(model: Any, factors: list[Array], observed: Observed) -> None:
     with np.errstate(over="ignore", invalid="ignore"):
-        loss = float(residual_losses(observed, [factor.T[None] for factor in factors])[0])
+        loss = residual_squares(observed, [factor.T for factor in factors])
     unfitted, lost = [model._unfitted_levels(mode) for mode in range(observed.ndim)], 0.0
     if any(levels.any() for levels in unfitted):  # their cells were predicted as 0
         lost = observed.squares_in_levels(unfitted)
@@ -63,7 +63,7 @@ def _basis(factor: Array, precision: float) -> tuple[Array, Array]:
 
 def _least_squares_core(observed: Observed, bases: list[Array]) -> Array:
     if observed.complete:
-        return Projector.of(observed).project(bases)
+        return project_data(observed, bases)
     (gram,), rhs = Rereader(observed).core_equations(bases)
     core = linalg.lstsq(gram, rhs, cond=1e-13, lapack_driver="gelsy")[0]
     return core.reshape([basis.shape[1] for basis in bases])

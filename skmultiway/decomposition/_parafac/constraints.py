@@ -1,53 +1,85 @@
-"""Side conditions on one mode's factor.
+"""Side conditions on one mode's factor. Each is one class, which holds all that is known of it.
 
-Factors and right-hand sides are ``(S, R, levels)``. Gram matrices are ``(S, R, R)``, or
-``(S, levels, R, R)`` with missing cells. Every condition survives a positive scaling of a row.
+Factors and right-hand sides are ``(R, levels)``. Gram matrices are ``(R, R)``, or
+``(levels, R, R)`` with missing cells. Every condition survives a positive scaling of a row.
 """
 
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
+from scipy.linalg import orth
 from scipy.optimize import linear_sum_assignment
 
+from skmultiway._linalg.products import unit_columns
 from skmultiway._linalg.solves import damped, gram_times, solve_free, solve_nonnegative
 from skmultiway._utils import Array
+from skmultiway.decomposition._parafac.arguments import FixedColumns, LinearBasis
 from skmultiway.decomposition._parafac.unimodal import unimodal_regression
 
 
-class Constraint:
-    """No side condition; also the interface of all the others."""
+class Constraint(ABC):
+    """A subclass needs a ``name`` and an ``update``. The other defaults promise the least."""
 
-    name = "free"
+    name: str  # in the constraints argument, and in stored models
     nonnegative = False
-    by_level = True  # each level is updated from its own equations alone
     signed = True  # a component may change its sign in this mode
+    by_level = False  # each level is updated from its own equations alone
+    smooth = False  # it is at most a bound, so the derivatives of the plain model hold
+    can_be_tied = False
+    n_known = 0  # components whose loadings it gives
 
+    @classmethod
+    def from_argument(cls, given: Any, mode: int, length: int, n_components: int) -> Any:
+        """Return the constraint if ``given`` asks for this kind, and otherwise None."""
+        return cls() if isinstance(given, str) and given == cls.name else None
+
+    @staticmethod
+    def kinds() -> dict[str, type[Constraint]]:
+        return {kind.name: kind for kind in Constraint.__subclasses__()}
+
+    @abstractmethod
     def update(self, gram: Array, rhs: Array, current: Array) -> Array:
         """Return a feasible factor that fits no worse than a feasible ``current``."""
-        return solve_free(gram, rhs, current)
 
     def project(self, factor: Array) -> Array:
         """Return a nearby factor that obeys the condition."""
-        identity = np.tile(np.eye(factor.shape[1]), (len(factor), 1, 1))
-        return self.update(identity, factor, factor)
+        return self.update(np.eye(len(factor)), factor, factor)
 
     def n_equalities(self, n_levels: int, n_components: int) -> int:
         """Return how many free parameters the condition takes away."""
         return 0
 
+    def free_signs(self, n_components: int) -> Array:
+        """Return for each component whether it may change its sign."""
+        return np.full(n_components, self.signed)
+
     def signs(self, factor: Array) -> Array:
-        """Return the ``(S, R, 1)`` signs with which a start comes nearest to the condition."""
-        if self.signed:
-            return np.ones((*factor.shape[:2], 1))
-        return np.where((factor * np.abs(factor)).sum(axis=2, keepdims=True) < 0, -1.0, 1.0)
+        """Return the signs with which the rows of a start come nearest to the condition."""
+        return np.where(self.signed | ((factor * np.abs(factor)).sum(axis=1) >= 0), 1.0, -1.0)
+
+    def order(self, factor: Array) -> Array:
+        """Return the order in which the rows of a start come nearest to the condition."""
+        return np.arange(len(factor))
 
 
-FREE = Constraint()
+class Free(Constraint):
+    name = "free"
+    by_level = smooth = can_be_tied = True
+
+    @classmethod
+    def from_argument(cls, given: Any, mode: int, length: int, n_components: int) -> Any:
+        return cls() if given is None else None
+
+    def update(self, gram: Array, rhs: Array, current: Array) -> Array:
+        return solve_free(gram, rhs, current)
 
 
 class Nonnegative(Constraint):
     name = "nonnegative"
-    nonnegative = True
+    nonnegative = by_level = smooth = can_be_tied = True
     signed = False
 
     def update(self, gram: Array, rhs: Array, current: Array) -> Array:
@@ -62,18 +94,15 @@ class Unimodal(Constraint):
 
     name = "unimodal"
     nonnegative = True
-    by_level = False
     signed = False
 
     def update(self, gram: Array, rhs: Array, current: Array) -> Array:
-        factor = current.copy()
-        grams = gram[:, None] if gram.ndim == 3 else gram
-        for r in range(factor.shape[1]):
-            descent = rhs[:, r] - (grams[:, :, r].swapaxes(1, 2) * factor).sum(axis=1)
-            weights = np.broadcast_to(grams[:, :, r, r], descent.shape)
-            weights = np.maximum(weights, 1e-12 * weights.max(axis=1, keepdims=True) + 1e-200)
-            for start, target in enumerate(factor[:, r] + descent / weights):
-                factor[start, r] = unimodal_regression(target, weights[start])
+        factor, grams = current.copy(), gram.reshape(-1, len(rhs), len(rhs))
+        for r in range(len(factor)):
+            descent = rhs[r] - (grams[:, r].T * factor).sum(axis=0)
+            weights = np.broadcast_to(grams[:, r, r], descent.shape)
+            weights = np.maximum(weights, 1e-12 * weights.max() + 1e-200)
+            factor[r] = unimodal_regression(factor[r] + descent / weights, weights)
         return factor
 
 
@@ -85,45 +114,51 @@ class Orthogonal(Constraint):
     """
 
     name = "orthogonal"
-    by_level = False
+
+    @classmethod
+    def from_argument(cls, given: Any, mode: int, length: int, n_components: int) -> Any:
+        constraint = super().from_argument(given, mode, length, n_components)
+        if constraint and length < n_components:
+            raise ValueError(
+                f"Mode {mode} has {length} levels, too few for {n_components} orthogonal "
+                "components. Use fewer components, or make another mode orthogonal."
+            )
+        return constraint
 
     def n_equalities(self, n_levels: int, n_components: int) -> int:
         return n_components * (n_components - 1) // 2
 
     def update(self, gram: Array, rhs: Array, current: Array) -> Array:
-        seen: Any = np.ones(rhs.shape[2], dtype=bool)
-        if gram.ndim == 4:
-            seen = gram.any(axis=(0, 2, 3))
-            bound = _upper_bound(gram)
-            rhs = rhs + bound @ current - gram_times(gram, current)
-            gram = bound
-        lengths = np.linalg.norm(current, axis=2, keepdims=True)
-        squares = np.diagonal(gram, axis1=1, axis2=2)[:, :, None]
+        seen: Any = slice(None)
+        if gram.ndim == 3:  # the bound is the smallest multiple of the mean that exceeds them all
+            seen, mean = gram.any(axis=(1, 2)), damped(gram.mean(axis=0))
+            whiten = np.linalg.inv(np.linalg.cholesky(mean))
+            bound = np.linalg.eigvalsh(whiten @ gram @ whiten.T).max() * mean
+            gram, rhs = bound, rhs + bound @ current - gram_times(gram, current)
+        lengths = np.linalg.norm(current, axis=1, keepdims=True)
         # A component of length 0 still needs a direction in which it can grow.
-        lengths += 1e-12 * lengths.max(axis=1, keepdims=True) + 1e-100
-        left, _, right = np.linalg.svd((lengths * rhs)[:, :, seen], full_matrices=False)
+        lengths += 1e-12 * lengths.max() + 1e-100
+        left, _, right = np.linalg.svd((lengths * rhs)[:, seen], full_matrices=False)
         factor = np.zeros_like(rhs)
-        factor[:, :, seen] = left @ right
-        best = (factor * rhs).sum(axis=2, keepdims=True) / np.maximum(squares, 1e-200)
-        return factor * np.maximum(best, 1e-12 * lengths)
-
-
-def _upper_bound(grams: Array) -> Array:
-    """Return the smallest multiple of the levels' mean Gram matrix that exceeds each of them."""
-    mean = damped(grams.mean(axis=1))
-    whiten = np.linalg.inv(np.linalg.cholesky(mean))[:, None]
-    largest = np.linalg.eigvalsh(whiten @ grams @ whiten.swapaxes(2, 3))[:, :, -1].max(axis=1)
-    return largest[:, None, None] * mean
+        factor[:, seen] = left @ right
+        best = (factor * rhs).sum(axis=1) / np.maximum(gram.diagonal(), 1e-200)
+        return factor * np.maximum(best[:, None], 1e-12 * lengths)
 
 
 class Basis(Constraint):
     """Components in the span of orthonormal ``(size, levels)`` rows (Carroll et al., 1980)."""
 
     name = "basis"
-    by_level = False
+    can_be_tied = True
 
     def __init__(self, rows: Array) -> None:
         self.rows = rows
+
+    @classmethod
+    def from_argument(cls, given: Any, mode: int, length: int, n_components: int) -> Any:
+        if not isinstance(given, LinearBasis):
+            return None
+        return cls(orth(_columns(given.basis, "LinearBasis", mode, length), rcond=1e-12).T)
 
     def n_equalities(self, n_levels: int, n_components: int) -> int:
         return n_components * (n_levels - len(self.rows))
@@ -131,12 +166,10 @@ class Basis(Constraint):
     def update(self, gram: Array, rhs: Array, current: Array) -> Array:
         rows = self.rows
         rhs, current = rhs @ rows.T, current @ rows.T
-        if gram.ndim == 3:
+        if gram.ndim == 2:
             return solve_free(gram, rhs, current) @ rows
-        n_starts, size = len(rhs), rhs[0].size
-        joint = np.einsum("snrt,an,bn->sratb", gram, rows, rows, optimize=True)
-        joint = joint.reshape(n_starts, size, size)
-        flat = solve_free(joint, rhs.reshape(-1, size, 1), current.reshape(-1, size, 1))
+        joint = np.einsum("nrt,an,bn->ratb", gram, rows, rows, optimize=True)
+        flat = solve_free(joint.reshape(rhs.size, -1), rhs.reshape(-1, 1), current.reshape(-1, 1))
         return flat.reshape(rhs.shape) @ rows
 
 
@@ -144,33 +177,64 @@ class Fixed(Constraint):
     """The first components are known unit ``(n_known, levels)`` rows, up to a positive scale."""
 
     name = "fixed"
-    by_level = False
     signed = False
 
     def __init__(self, rows: Array, others: Constraint) -> None:
-        self.rows, self.others = rows, others
+        self.rows, self.others, self.n_known = rows, others, len(rows)
         self.nonnegative = others.nonnegative and bool((rows >= 0).all())
 
+    @classmethod
+    def from_argument(cls, given: Any, mode: int, length: int, n_components: int) -> Any:
+        if not isinstance(given, FixedColumns):
+            return None
+        columns = _columns(given.columns, "FixedColumns", mode, length)
+        if columns.shape[1] > n_components:
+            raise ValueError(
+                f"FixedColumns has {columns.shape[1]} columns for mode {mode}, but n_components is "
+                f"{n_components}. Raise n_components: it counts the known components too."
+            )
+        if given.others not in (None, "nonnegative", "unimodal"):
+            raise ValueError(
+                "The other columns of FixedColumns can be None, 'nonnegative' or 'unimodal'; got "
+                f"others={given.others!r}."
+            )
+        return cls(columns.T, Constraint.kinds()[given.others or "free"]())
+
     def n_equalities(self, n_levels: int, n_components: int) -> int:
-        return len(self.rows) * (n_levels - 1)
+        return self.n_known * (n_levels - 1)
 
     def update(self, gram: Array, rhs: Array, current: Array) -> Array:
-        n = len(self.rows)
-        factor = np.zeros_like(current)
-        factor[:, :n] = np.linalg.norm(current[:, :n], axis=2, keepdims=True) * self.rows
-        if n < factor.shape[1]:
+        n, factor = self.n_known, np.zeros_like(current)
+        factor[:n] = np.linalg.norm(current[:n], axis=1, keepdims=True) * self.rows
+        if n < len(factor):
             rhs = rhs - gram_times(gram, factor)
-            factor[:, n:] = self.others.update(gram[..., n:, n:], rhs[:, n:], current[:, n:])
+            factor[n:] = self.others.update(gram[..., n:, n:], rhs[n:], current[n:])
         return factor
 
+    def free_signs(self, n_components: int) -> Array:
+        return self.others.free_signs(n_components) & (np.arange(n_components) >= self.n_known)
+
     def signs(self, factor: Array) -> Array:
-        signs = self.others.signs(factor)
-        n = len(self.rows)
-        signs[:, :n, 0] = np.where((factor[:, :n] * self.rows).sum(axis=2) < 0, -1.0, 1.0)
-        return signs
+        known = np.where((factor[: self.n_known] * self.rows).sum(axis=1) < 0, -1.0, 1.0)
+        return np.concatenate([known, self.others.signs(factor[self.n_known :])])
 
     def order(self, factor: Array) -> Array:
-        """Return the order that puts the ``(R, levels)`` rows most like the known ones first."""
         lengths = np.maximum(np.linalg.norm(factor, axis=1), 1e-200)
         first = linear_sum_assignment(np.abs(self.rows @ factor.T) / lengths, maximize=True)[1]
         return np.concatenate([first, np.setdiff1d(np.arange(len(factor)), first)])
+
+
+def _columns(given: Any, name: str, mode: int, length: int) -> Array:
+    columns = np.ma.filled(np.ma.asarray(given, dtype=np.float64), np.nan)
+    columns = columns[:, None] if columns.ndim == 1 else columns
+    if columns.ndim != 2 or len(columns) != length or not columns.size:
+        raise ValueError(
+            f"{name} for mode {mode} needs shape ({length}, n_columns), one row per level; got "
+            f"{np.shape(given)}."
+        )
+    if not np.isfinite(columns).all() or not columns.any(axis=0).all():
+        raise ValueError(
+            f"{name} for mode {mode} has NaN, infinity or a column of zeros. Give every level a "
+            "value, and drop empty columns."
+        )
+    return unit_columns(columns)[0]

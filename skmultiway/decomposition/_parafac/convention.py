@@ -20,7 +20,7 @@ def conventional(factors: list[Array], conditions: Conditions) -> tuple[list[Arr
     carriers = conditions.sign_carriers(n_components)
     signs = []
     for mode, unit in enumerate(units):
-        free = conditions.signed(mode, n_components) & (carriers != mode)
+        free = conditions.per_mode[mode].free_signs(n_components) & (carriers != mode)
         signs.append(np.where(free, column_signs(unit), 1.0))
     owed = np.prod(signs, axis=0)
     order = np.argsort(-sizes, kind="stable")

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,16 +10,16 @@ from skmultiway._data import Block, Observed
 from skmultiway._data._compression import compress
 from skmultiway._data._variants import filled, of_block
 from skmultiway._linalg.sketches import probe
+from skmultiway._optimize.iteration import Run
 from skmultiway._utils import Array
-from skmultiway.decomposition._parafac.als import alternate
+from skmultiway.decomposition._parafac import tuning
 from skmultiway.decomposition._parafac.conditions import Conditions
+from skmultiway.decomposition._parafac.constraints import Free
 from skmultiway.decomposition._parafac.equations import Equations
 from skmultiway.decomposition._parafac.pencils import Pencil, split_merged
-from skmultiway.decomposition._parafac.problem import Problem, Run
+from skmultiway.decomposition._parafac.problem import ParafacProblem
 
-_FILL_TOLERANCE = 1e-3
-_FILL_SWEEPS = 15
-_BATCH_NUMBERS = 2**21
+_BATCH = 16  # eigenproblems that are solved together
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ class DirectMethod:
     refill: bool = False  # fill missing cells once more, from the fit with all the components
 
     def conditions(self, n_modes: int) -> Conditions:
-        return replace(Conditions.none(n_modes), tied=self.pair if self.symmetric else None)
+        return Conditions((Free(),) * n_modes, self.pair if self.symmetric else ())
 
 
 @dataclass
@@ -75,23 +74,25 @@ def direct_fit(data: Observed, n_components: int, how: DirectMethod, detail: boo
     Missing cells are filled from the fit with one component fewer, and only for the eigenproblem.
     """
     assert data.block is not None
-    problem = Problem(Equations.of(data), how.conditions(data.ndim), _FILL_TOLERANCE)
     fill = None
     if not data.complete and not (data.block.weighted and data.block.weights().all()):
-        ranks = [
-            r for r in range(1, n_components + how.refill) if not how.hasty or r.bit_count() == 1
-        ]
-        for rank in ranks:
-            fit = _decompose(problem, filled(data, fill), rank, how, detail=False)
-            run = Run(problem.join(fit.factors), [fit.losses[fit.best, 2]])
-            alternate(problem, [run], _FILL_SWEEPS // (5 if how.hasty else 1))
-            fill = problem.split(run.point)
-    return _decompose(problem, filled(data, fill), n_components, how, detail)
+        for rank in range(1, n_components + how.refill):
+            if not how.hasty or rank.bit_count() == 1:
+                problem = _problem(data, rank, how)
+                fit = _decompose(problem, filled(data, fill), how, detail=False)
+                run = Run(problem.join(fit.factors), fit.losses[fit.best, 2])
+                problem.advance([run], tuning.FILL_SWEEPS, tuning.FILL_SWEEPS)
+                fill = problem.split(run.point)
+    return _decompose(_problem(data, n_components, how), filled(data, fill), how, detail)
 
 
-def _decompose(
-    problem: Problem, array: Array, n_components: int, how: DirectMethod, detail: bool
-) -> DirectFit:
+def _problem(data: Observed, rank: int, how: DirectMethod) -> ParafacProblem:
+    conditions = how.conditions(data.ndim)
+    return ParafacProblem(Equations(data), conditions, rank, tuning.FILL_TOL, rough=how.hasty)
+
+
+def _decompose(problem: ParafacProblem, array: Array, how: DirectMethod, detail: bool) -> DirectFit:
+    n_components = problem.size
     bases: list[Array | None] = [None] * array.ndim
     size = n_components + 4
     if how.method == "auto" and not how.symmetric and array.size > max(2**13, 4 * size**array.ndim):
@@ -103,33 +104,33 @@ def _decompose(
     slabs = array.transpose(order).reshape(*(array.shape[mode] for mode in how.pair), -1)
     pencil, matrices = _eigenproblems(np.ascontiguousarray(slabs), n_components, how)
 
-    def as_point(first: Array, second: Array, third: Array) -> Array:
+    def as_runs(first: Array, second: Array, third: Array) -> list[Run]:
         parts = [first, second, *split_merged(third, merged)] if merged else [first * third, second]
-        factors = [parts[order.index(mode)] for mode in range(len(order))]
-        factors = [f if b is None else f @ b for f, b in zip(factors, bases, strict=True)]
-        return problem.join(problem.conditions.feasible(_padded(factors, n_components)))
+        stacks = [parts[order.index(mode)] for mode in range(len(order))]
+        stacks = [f if b is None else f @ b for f, b in zip(stacks, bases, strict=True)]
+        starts = (_padded(list(factors), n_components) for factors in zip(*stacks, strict=True))
+        runs = [Run(problem.join(problem.conditions.feasible(factors))) for factors in starts]
+        for run in runs if detail or how.symmetric else ():  # a tied step can overshoot
+            run.loss = problem.loss(run.point)
+        return runs
 
-    step = max(1, _BATCH_NUMBERS // (n_components * math.prod(problem.shape) // max(problem.shape)))
-    step = min(step, 1 + _BATCH_NUMBERS // (n_components * sum(problem.shape)))
     losses = np.full((len(matrices), 3), np.nan)
     eigenvalues = np.empty((len(matrices), matrices.shape[1]), dtype=complex)
     best: tuple[tuple[bool, float, int], Array] | None = None
-    for start in range(0, len(matrices), step):
-        batch = slice(start, start + step)
+    for start in range(0, len(matrices), _BATCH):
+        batch = slice(start, start + _BATCH)
         eigenvalues[batch], factors, by_diagonal = pencil.decompose(matrices[batch], how.symmetric)
-        points = as_point(*factors)
-        swept, losses[batch, 2] = problem.sweep(points, points)
-        if detail or how.symmetric:
-            losses[batch, 0] = problem.losses(as_point(factors[0], factors[1], by_diagonal))
-            losses[batch, 1] = problem.losses(points)
-            worse = losses[batch, 2] > losses[batch, 1]  # a tied step can overshoot
-            swept[worse] = points[worse]
-            losses[batch, 2] = losses[batch, 1:].min(axis=1)
-        for i, point in enumerate(swept, start):
+        runs = as_runs(*factors)
+        if detail:
+            losses[batch, 0] = [run.loss for run in as_runs(factors[0], factors[1], by_diagonal)]
+            losses[batch, 1] = [run.loss for run in runs]
+        problem.advance(runs, 1, 1)
+        for i, run in enumerate(runs, start):
+            losses[i, 2] = run.loss
             failed = how.method == "slabs" and bool(eigenvalues[i].imag.any())
-            key = (failed, losses[i, 2], i)
-            if best is None or key < (best[0][0], best[0][1] - problem.resolution(key[1]), 0):
-                best = key, point
+            key = (failed, run.loss, i)
+            if best is None or key < (best[0][0], best[0][1] - problem.stop.resolution(key[1]), 0):
+                best = key, run.point
     assert best is not None
     return DirectFit(problem.split(best[1]), matrices.shape[1], eigenvalues, losses, best[0][2])
 
@@ -147,12 +148,9 @@ def _eigenproblems(slabs: Array, n_components: int, how: DirectMethod) -> tuple[
 
 def _padded(factors: list[Array], n_components: int) -> list[Array]:
     """Add components of size 0, in general position, up to ``n_components``."""
-    n_starts, rank, _ = factors[0].shape
+    rank = len(factors[0])
     if rank == n_components:
         return factors
-    extra = [probe(n_components, factor.shape[2])[rank:] for factor in factors]
+    extra = [probe(n_components, factor.shape[1])[rank:] for factor in factors]
     extra[0] = np.zeros_like(extra[0])
-    return [
-        np.concatenate([factor, np.tile(rows, (n_starts, 1, 1))], axis=1)
-        for factor, rows in zip(factors, extra, strict=True)
-    ]
+    return [np.vstack(pair) for pair in zip(factors, extra, strict=True)]

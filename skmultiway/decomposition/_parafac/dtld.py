@@ -26,8 +26,8 @@ from skmultiway.decomposition._parafac.direct import (
     why_not_direct,
 )
 from skmultiway.decomposition._parafac.interface import DirectInterface
-from skmultiway.decomposition._parafac.model import SMALL_ARRAY, BaseMultilinear
-from skmultiway.decomposition._parafac.soundness import warn_if_unsound
+from skmultiway.decomposition._parafac.model import BaseMultilinear
+from skmultiway.decomposition._parafac.tuning import SMALL_ARRAY
 from skmultiway.exceptions import MultiwayWarning, UniquenessWarning
 
 
@@ -126,14 +126,13 @@ class DTLDInitializer(BaseMultilinear):
             observed = self._observe(data)
             fit = self._decompose(data, observed, n_components, how)
             conditions = how.conditions(data.ndim)
-            factors, _, fitted = self._describe(data, observed, fit.factors, conditions)
-            warn_if_unsound(factors, observed, conditions, subset=data.is_subset)
+            fitted, _, troubles = self._describe(data, observed, fit.factors, conditions)
         loss = fit.losses[fit.best, 2:]
         fitted |= fit_statistics(observed, loss, loss, n_iter=1, converged=True)
         fitted["slab_modes_"] = tuple(mode for mode in range(data.ndim) if mode not in how.pair)
         if how.method == "slabs":
             fitted |= _slab_attributes(fit, n_components, observed.scale)
-        self._store(data, **fitted)
+        self._conclude(data, observed, fitted, troubles)
         return self
 
     def _count_parameters(self, shape: tuple[int, ...]) -> int:

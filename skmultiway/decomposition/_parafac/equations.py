@@ -1,14 +1,14 @@
 """The normal equations of a PARAFAC model, mode by mode.
 
-Several starts travel together: a factor is ``(S, R, levels)``, one row per component. A Gram
-matrix is ``(S, R, R)`` if all levels share it, and ``(S, levels, R, R)`` if not.
+A factor is ``(R, levels)``, one row per component. A Gram matrix is ``(R, R)`` if all levels share
+it, and ``(levels, R, R)`` if not. The loss gains ``ridge`` times each component's sum of squares.
 """
 
 from __future__ import annotations
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import Any
 
@@ -18,175 +18,98 @@ from skmultiway._data import Block, Observed, Scan
 from skmultiway._linalg.products import khatri_rao, pair_indices, pair_products
 from skmultiway._linalg.solves import gram_times
 from skmultiway._utils import Array
-from skmultiway.decomposition._parafac.tree import DimensionTree, contract_others, times
+from skmultiway.decomposition._parafac.tree import DimensionTree, contract_others
 
 # update(mode, gram, rhs, factors) returns the mode's new factor.
 Update = Callable[[int, Array, Array, Sequence[Array]], Array]
 
 
-class Equations(ABC):
-    """An array as a PARAFAC solver sees it."""
+@dataclass(frozen=True)
+class Equations:
+    """An array as a PARAFAC solver sees it.
 
-    shape: tuple[int, ...]
-    sum_of_squares: float
-    complete: bool
-    observed: Observed | None = None  # None if the array is only known approximately
-    block: Block | None = None  # None if the array is streamed
-    ridge = 0.0  # the loss gains this times each component's sum of squares
+    With ``bases``, its values are coordinates in those orthonormal ``(size, levels)`` bases, while
+    the factors and the masks still have all their levels.
+    """
 
-    @property
-    def nearly_complete(self) -> bool:
-        return self.complete or (self.observed is not None and self.observed.nearly_complete)
+    data: Observed
+    ridge: float = 0.0
+    bases: Sequence[Array | None] = ()
 
-    @abstractmethod
-    def sweep(self, factors: list[Array], update: Update) -> Array:
-        """Replace each of ``factors`` in turn by its update, and return each start's loss."""
-
-    def losses(self, factors: Sequence[Array]) -> Array:
-        """Return each start's loss."""
-        return self.sweep(list(factors), keep_factor)
+    def sweep(self, factors: list[Array], update: Update) -> float:
+        """Replace each of ``factors`` in turn by its update, and return the loss."""
+        sweep = self._sweep_streamed if self.data.block is None else self._sweep_in_memory
+        gram, rhs = sweep(factors, update)
+        gain = np.vdot(factors[-1], 2 * rhs - gram_times(gram, factors[-1]))
+        return self.data.sum_of_squares - float(gain)
 
     def at(self, factors: Sequence[Array]) -> list[tuple[Array, Array]]:
         """Return each mode's Gram matrix and right-hand side, all at the same point."""
         recorder = _Recorder()
         self.sweep(list(factors), recorder)
-        return recorder.equations
+        return recorder
 
-    def _with_ridge(self, gram: Array, factors: Sequence[Array], mode: int) -> Array:
-        return add_ridge(gram, self.ridge, [*factors[:mode], *factors[mode + 1 :]])
+    def _sweep_in_memory(self, factors: list[Array], update: Update) -> tuple[Array, Array]:
+        block, bases = self.data.block, self.bases or [None] * len(factors)
+        assert block is not None
+        values = DimensionTree(block.values)
+        masks = None if block.masks is None else DimensionTree(block.masks)
+        reduced, moments = list(factors), list(factors)
 
-    def _loss(self, gram: Array, rhs: Array, factor: Array) -> Array:
-        gains = factor * (rhs + rhs - gram_times(gram, factor))
-        return self.sum_of_squares - np.add.reduce(gains, axis=(1, 2))
+        def take(mode: int) -> None:
+            factor, basis = factors[mode], bases[mode]
+            reduced[mode] = factor if basis is None else factor @ basis.T
+            moments[mode] = _gram(factor) if masks is None else pair_products(factor)
+            if mode == 0 and masks is not None:
+                moments[0] = block.sum_by_mask(moments[0])
 
-    @staticmethod
-    def of(data: Observed, ridge: float = 0.0) -> Equations:
-        equations: Equations = StreamedEquations(data)
-        if data.block is not None:
-            equations = BlockEquations(data.block, data.sum_of_squares, observed=data)
-        equations.ridge = ridge
-        return equations
-
-
-def add_ridge(gram: Array, ridge: float, others: Sequence[Array]) -> Array:
-    """Add the ridge to the Gram matrix of one mode, given the factors of the others."""
-    if not ridge:
-        return gram
-    extra = ridge * reduce(np.multiply, map(_gram, others)) * np.eye(gram.shape[-1])
-    return gram + (extra if gram.ndim == 3 else extra[:, None])
-
-
-def keep_factor(mode: int, gram: Array, rhs: Array, factors: Sequence[Array]) -> Array:
-    return factors[mode]
-
-
-class _Recorder:
-    """An update that changes nothing, and keeps the equations that it is shown."""
-
-    def __init__(self) -> None:
-        self.equations: list[tuple[Array, Array]] = []
-
-    def __call__(self, mode: int, gram: Array, rhs: Array, factors: Sequence[Array]) -> Array:
-        self.equations.append((gram, rhs))
-        return factors[mode]
-
-
-class BlockEquations(Equations):
-    """The equations of an array in memory.
-
-    With ``bases``, the block's values are the coordinates of the array in those orthonormal
-    ``(size, levels)`` bases. The factors and the masks still have all their levels.
-    """
-
-    block: Block
-
-    def __init__(
-        self,
-        block: Block,
-        sum_of_squares: float,
-        bases: Sequence[Array | None] | None = None,
-        observed: Observed | None = None,
-    ) -> None:
-        self.block, self.sum_of_squares, self.observed = block, sum_of_squares, observed
-        self.bases = [None] * block.values.ndim if bases is None else list(bases)
-        self.shape = tuple(
-            n if basis is None else basis.shape[1]
-            for n, basis in zip(block.values.shape, self.bases, strict=True)
-        )
-        self.complete = block.masks is None
-        self._values = DimensionTree(block.values)
-        self._masks = None if block.masks is None else DimensionTree(block.masks)
-
-    def sweep(self, factors: list[Array], update: Update) -> Array:
-        # The trees hold a sweep's partial results, so threads cannot share them.
-        values = self._values.fresh()
-        masks = self._masks and self._masks.fresh()
-        reduced, moments = list(factors), list(factors)  # mode 0 is first used after its update
         for mode in range(1, len(factors)):
-            reduced[mode] = self._reduce(factors[mode], mode)
-            moments[mode] = self._moments(factors[mode], mode)
-        last = len(factors) - 1
-        for mode, basis in enumerate(self.bases):
+            take(mode)
+        for mode, basis in enumerate(bases):
             rhs = values.contract(reduced, mode)
-            if basis is not None:
-                rhs = rhs @ basis
+            rhs = rhs if basis is None else rhs @ basis
             if masks is None:
                 gram = _hadamard(moments, mode)
             else:
-                gram = _unpack(masks.contract(moments, mode), self.block if mode == 0 else None)
-            gram = self._with_ridge(gram, factors, mode)
-            factor = factors[mode] = update(mode, gram, rhs, factors)
-            if mode < last:
-                reduced[mode] = self._reduce(factor, mode)
-                moments[mode] = self._moments(factor, mode)
-        return self._loss(gram, rhs, factor)
+                gram = _unpack(masks.contract(moments, mode), block if mode == 0 else None)
+            gram = _with_ridge(gram, self.ridge, factors, mode)
+            factors[mode] = update(mode, gram, rhs, factors)
+            take(mode)
+        return gram, rhs
 
-    def _reduce(self, factor: Array, mode: int) -> Array:
-        basis = self.bases[mode]
-        return factor if basis is None else factor @ basis.T
+    def _sweep_streamed(self, factors: list[Array], update: Update) -> tuple[Array, Array]:
+        """Take one pass, in which each block updates its own samples and contracts them.
 
-    def _moments(self, factor: Array, mode: int) -> Array:
-        if self.complete:
-            return _gram(factor)
-        pairs = pair_products(factor)
-        return self.block.sum_by_mask(pairs) if mode == 0 else pairs
-
-
-class StreamedEquations(Equations):
-    """The equations of an array that is read block by block, in one pass per sweep.
-
-    Each block updates its own samples and returns their contraction, from which the other modes
-    follow. So the update of mode 0 must treat each level on its own.
-    """
-
-    observed: Observed
-
-    def __init__(self, observed: Observed) -> None:
-        self.observed, self.shape = observed, observed.shape
-        self.sum_of_squares, self.complete = observed.sum_of_squares, observed.complete
-
-    def sweep(self, factors: list[Array], update: Update) -> Array:
-        others = SampleProducts(factors[1:])
+        So the update of mode 0 must treat each level on its own.
+        """
+        others, complete = SampleProducts(factors[1:]), self.data.complete
         recording = isinstance(update, _Recorder)
-        shared = (others, self.complete, self.ridge, None if recording else update)
-        samples, (partial, masked) = self.observed.scan(
+        shared = (others, complete, self.ridge, None if recording else update)
+        samples, (partial, masked) = self.data.scan(
             _update_samples, *shared, rows=factors[:1], axis=-1
         )
         if recording:
-            gram = others.gram if self.complete else _unpack(samples[1])
-            samples = (update(0, self._with_ridge(gram, factors, 0), samples[0], factors),)
+            gram = others.gram if complete else _unpack(samples[1])
+            samples = (update(0, _with_ridge(gram, self.ridge, factors, 0), samples[0], factors),)
         factors[0] = samples[0]
-        moments = [masked, *map(_gram if self.complete else pair_products, factors[1:])]
         for mode in range(1, len(factors)):
             rhs = contract_others(partial, factors[1:], mode - 1)
-            if self.complete:
-                gram = _hadamard(moments, mode)
+            moments = list(map(_gram if complete else pair_products, factors[1:]))
+            if complete:
+                gram = _hadamard([masked, *moments], mode)
             else:
-                gram = _unpack(contract_others(masked, moments[1:], mode - 1))
-            gram = self._with_ridge(gram, factors, mode)
-            factor = factors[mode] = update(mode, gram, rhs, factors)
-            moments[mode] = _gram(factor) if self.complete else pair_products(factor)
-        return self._loss(gram, rhs, factor)
+                gram = _unpack(contract_others(masked, moments, mode - 1))
+            gram = _with_ridge(gram, self.ridge, factors, mode)
+            factors[mode] = update(mode, gram, rhs, factors)
+        return gram, rhs
+
+
+class _Recorder(list[tuple[Array, Array]]):
+    """An update that changes nothing, and keeps the equations that it is shown."""
+
+    def __call__(self, mode: int, gram: Array, rhs: Array, factors: Sequence[Array]) -> Array:
+        self.append((gram, rhs))
+        return factors[mode]
 
 
 class SampleProducts:
@@ -220,58 +143,60 @@ def _update_samples(
     update: Update | None,
 ) -> Scan:
     """Return the new scores or, with no update, their equations; and their contractions."""
-    rhs = times(others.patterns, block.matrix.T)
+    rhs = others.patterns @ block.matrix.T
     if not complete:
         masks = np.ones_like(block.matrix[:1]) if block.masks is None else block.masks
         masks = masks.reshape(len(masks), -1)
-        pairs = times(others.pairs, masks.T)
+        pairs = others.pairs @ masks.T
     if update is None:
-        per_sample = (rhs,) if complete else (rhs, pairs.take(block.sample_masks, axis=2))
+        per_sample = (rhs,) if complete else (rhs, pairs.take(block.sample_masks, axis=1))
     else:
-        gram = others.gram if complete else _unpack(pairs, block)
-        scores = update(0, add_ridge(gram, ridge, others.factors), rhs, [scores, *others.factors])
+        factors = [scores, *others.factors]
+        gram = _with_ridge(others.gram if complete else _unpack(pairs, block), ridge, factors, 0)
+        scores = update(0, gram, rhs, factors)
         per_sample = (scores,)
-    masked = _gram(scores) if complete else times(block.sum_by_mask(pair_products(scores)), masks)
-    return Scan(per_sample, (times(scores, block.matrix), masked))
+    masked = _gram(scores) if complete else block.sum_by_mask(pair_products(scores)) @ masks
+    return Scan(per_sample, (scores @ block.matrix, masked))
 
 
 def _gram(factor: Array) -> Array:
-    return factor @ factor.swapaxes(1, 2)
+    return factor @ factor.T
 
 
 def _hadamard(grams: list[Array], skip: int) -> Array:
     return reduce(np.multiply, grams[:skip] + grams[skip + 1 :])
 
 
+def _with_ridge(gram: Array, ridge: float, factors: list[Array], mode: int) -> Array:
+    if not ridge:
+        return gram
+    return gram + ridge * np.diag(_hadamard([(f * f).sum(axis=1) for f in factors], mode))
+
+
 def _unpack(pairs: Array, block: Block | None = None) -> Array:
-    """Turn ``(S, pairs, levels)`` into Gram matrices; with ``block``, the levels are its masks."""
-    table = pair_indices(math.isqrt(2 * pairs.shape[1]))[2]
-    if block is not None:
-        if pairs.shape[2] == 1:
-            return pairs[:, :, 0].take(table, axis=1)
-        pairs = pairs.take(block.sample_masks, axis=2)
-    return pairs.take(table, axis=1).transpose(0, 3, 1, 2)
+    """Turn ``(pairs, levels)`` into Gram matrices; with ``block``, the levels are its masks."""
+    grams = pairs.T.take(pair_indices(math.isqrt(2 * len(pairs)))[2], axis=1)
+    return grams if block is None else grams[0 if len(grams) == 1 else block.sample_masks]
 
 
-def residual_losses(data: Observed, factors: Sequence[Array]) -> Array:
-    """Return each start's loss from its residuals, which keeps its digits near an exact fit."""
-    return data.scan(_residual_losses, SampleProducts(factors[1:]), rows=factors[:1], axis=-1)[1][0]
+def residual_squares(data: Observed, factors: Sequence[Array]) -> float:
+    """Return the weighted sum of squared residuals, which keeps its digits near an exact fit."""
+    scan = data.scan(_residual_squares, SampleProducts(factors[1:]), rows=factors[:1], axis=-1)
+    return float(scan.totals[0])
 
 
-def _residual_losses(block: Block, scores: Array, others: SampleProducts) -> Scan:
-    losses = np.zeros(len(scores))
+def _residual_squares(block: Block, scores: Array, others: SampleProducts) -> Scan:
+    total = 0.0
     for run in block.slices():
         cells = block.cells(run)
-        for start, patterns in enumerate(others.patterns):
-            residuals = (scores[start, :, run].T @ patterns).reshape(cells.shape)
-            residuals -= cells
-            weighted = residuals if block.masks is None else residuals * block.weights(run)
-            losses[start] += np.vdot(weighted, residuals)
-    return Scan(totals=(losses,))
+        residuals = (scores[:, run].T @ others.patterns).reshape(cells.shape) - cells
+        weighted = residuals if block.masks is None else residuals * block.weights(run)
+        total += float(np.vdot(weighted, residuals))
+    return Scan(totals=(total,))
 
 
 def observed_squares(data: Observed, factors: Sequence[Array], weighted: bool) -> Array:
-    """Return each component's sum of squares over the observed cells, for ``(R, n)`` factors."""
+    """Return each component's sum of squares over the observed cells."""
     squares = [factor**2 for factor in factors]
     patterns = SampleProducts(squares[1:])
     return data.scan(_observed_squares, patterns, weighted, rows=squares[:1], axis=-1).totals[0]

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 
-from skmultiway._data import Multiway, Observed
+from skmultiway._data import Multiway, Observed, is_dask_array
 from skmultiway._linalg.products import unit_columns
 from skmultiway._utils import (
     Array,
@@ -22,20 +21,16 @@ from skmultiway._utils import (
     warn,
 )
 from skmultiway.decomposition._base import fit_statistics
-from skmultiway.decomposition._parafac.arguments import check_constraints
-from skmultiway.decomposition._parafac.conditions import Conditions
-from skmultiway.decomposition._parafac.constraints import Fixed
+from skmultiway.decomposition._parafac import tuning
+from skmultiway.decomposition._parafac.conditions import Conditions, check_constraints
 from skmultiway.decomposition._parafac.direct import why_not_direct
 from skmultiway.decomposition._parafac.dtld import DTLDInitializer
-from skmultiway.decomposition._parafac.equations import Equations, residual_losses
-from skmultiway.decomposition._parafac.fit import ParafacFit, Settings, fit_parafac
-from skmultiway.decomposition._parafac.model import SMALL_ARRAY, BaseMultilinear
-from skmultiway.decomposition._parafac.penalty import automatic_weight, poorly_determined
+from skmultiway.decomposition._parafac.equations import residual_squares
+from skmultiway.decomposition._parafac.fit import Settings
+from skmultiway.decomposition._parafac.model import BaseMultilinear
+from skmultiway.decomposition._parafac.penalty import fit_with_missing_weight
 from skmultiway.decomposition._parafac.schedule import why_not_lm
-from skmultiway.decomposition._parafac.soundness import warn_if_unsound
 from skmultiway.exceptions import MultiwayWarning
-
-AUTO_STARTS = 16
 
 
 @public("skmultiway.decomposition")
@@ -191,8 +186,8 @@ class PARAFAC(BaseMultilinear):
         conditions = check_constraints(self.constraints, data.shape, n_components, names)
         max_iter = check_integer(self.max_iter, "max_iter", minimum=0)
         n_starts, rng = self._check_n_init(), make_generator(self.random_state)
-        with limit_blas_threads(data.values.size <= SMALL_ARRAY):
-            observed = _streamable(data, self._observe(data, cell_weight), conditions)
+        with limit_blas_threads(data.values.size <= tuning.SMALL_ARRAY):
+            observed = _streamable(data, self._observe(data, cell_weight), conditions, self.solver)
             settings = Settings(
                 n_components,
                 conditions,
@@ -205,54 +200,31 @@ class PARAFAC(BaseMultilinear):
                 check_flag(self.verbose, "verbose"),
                 check_number(self.alpha, "alpha", maximum=1e6) * observed.mean_weight,
             )
-            fit, weight, loose = self._solve(data, observed, settings, rng)
-            statistics = fit_statistics(
-                observed, fit.losses, fit.start_losses, fit.n_iter, fit.converged
+            fit, weight, loose = fit_with_missing_weight(
+                observed, settings, self._check_missing_weight(), data.is_subset, rng
             )
-            if weight or settings.ridge:
-                sse = residual_losses(observed, [factor[None] for factor in fit.factors])
-                plain = fit_statistics(observed, sse, sse, 0, True)
-                statistics |= {name: plain[name] for name in ("sse_", "explained_variance_")}
-            factors, order, fitted = self._describe(data, observed, fit.factors, conditions)
-            warn_if_unsound(
-                factors, observed, conditions, fit.diverged, data.is_subset, loose[order]
+            fitted, order, troubles = self._describe(
+                data, observed, fit.factors, conditions, fit.diverged, loose
             )
-        if max_iter and not (fit.converged or fit.diverged):
-            self._warn_not_converged(max_iter)
-        n_known = max((len(c.rows) for c in conditions.per_mode if isinstance(c, Fixed)), default=0)
-        self._store(
-            data,
-            **fitted,
-            **statistics,
+            sse = residual_squares(observed, fit.factors) if weight or settings.ridge else None
+        fitted |= fit_statistics(
+            observed, fit.losses, fit.start_losses, fit.n_iter, fit.converged, sse
+        )
+        fitted.update(
             missing_weight_=weight,
-            fixed_components_=np.argsort(order)[:n_known],
+            fixed_components_=np.argsort(order)[: conditions.n_known],
             _mode_constraints=conditions.names,
-            _nonnegative_modes=_nonnegative_modes(conditions),
+            _nonnegative_modes=tuple(m for m, c in enumerate(conditions.per_mode) if c.nonnegative),
             _cell_weighted=cell_weight is not None,
         )
+        stopped_at = 0 if fit.converged or fit.diverged else max_iter
+        self._conclude(data, observed, fitted, troubles, stopped_at)
         return self
 
-    def _solve(
-        self, data: Multiway, observed: Observed, settings: Settings, rng: np.random.Generator
-    ) -> tuple[ParafacFit, float, Array]:
-        """Return the fit, the weight of the missing cells, and its poorly determined components."""
-        automatic = isinstance(self.missing_weight, str) and self.missing_weight == "auto"
-        weight = 0.0
-        if not automatic:
-            weight = check_number(self.missing_weight, "missing_weight, unless 'auto',", maximum=1)
-        loose = np.zeros(settings.n_components, dtype=bool)
-        if observed.complete or observed.level_counts[0].sum() == observed.size:
-            return fit_parafac(observed, settings, rng), 0.0, loose
-        fit = fit_parafac(observed.with_missing_weight(weight), settings, rng)
-        if weight or data.is_subset or not settings.max_iter:  # a splitter hides cells on purpose
-            return fit, weight, loose
-        unexplained = fit.losses[-1] / observed.sum_of_squares
-        poor = poorly_determined(observed, settings, fit.factors, unexplained)
-        if not (automatic and poor.any()):
-            return fit, weight, poor
-        weight = automatic_weight(float(unexplained))
-        settings = replace(settings, verbose=False)
-        return fit_parafac(observed.with_missing_weight(weight), settings, rng), weight, loose
+    def _check_missing_weight(self) -> float | None:
+        if isinstance(self.missing_weight, str) and self.missing_weight == "auto":
+            return None
+        return check_number(self.missing_weight, "missing_weight, unless 'auto',", maximum=1)
 
     def _is_nonnegative(self, mode: int) -> bool:
         return mode in self._nonnegative_modes
@@ -264,12 +236,12 @@ class PARAFAC(BaseMultilinear):
 
     def _check_n_init(self) -> int:
         one_will_do = not isinstance(self.init, str | DTLDInitializer) or self.max_iter == 0
-        return check_n_init(self.n_init) or (1 if one_will_do else AUTO_STARTS)
+        return check_n_init(self.n_init) or (1 if one_will_do else tuning.AUTO_STARTS)
 
     def _check_solver(self, observed: Observed, conditions: Conditions) -> str:
         solver = check_choice(self.solver, "solver", ("auto", "als", "lm"))
         if solver == "lm":
-            reason = why_not_lm(Equations.of(observed), conditions, self.n_components)
+            reason = why_not_lm(observed, conditions, self.n_components)
             if reason:
                 raise ValueError(f"solver='lm' does not apply here: {reason}. Use solver='auto'.")
         return solver
@@ -308,13 +280,13 @@ class PARAFAC(BaseMultilinear):
         return rows
 
 
-def _nonnegative_modes(conditions: Conditions) -> tuple[int, ...]:
-    return tuple(mode for mode, c in enumerate(conditions.per_mode) if c.nonnegative)
-
-
-def _streamable(data: Multiway, observed: Observed, conditions: Conditions) -> Observed:
+def _streamable(
+    data: Multiway, observed: Observed, conditions: Conditions, solver: Any
+) -> Observed:
     """Bring the array into memory if a constraint couples its samples; refuse to for Dask."""
-    if observed.block is not None or (conditions.by_level(0) and conditions.tied is None):
+    if solver == "lm" and not (observed.nearly_complete or is_dask_array(data.values)):
+        return data.in_memory(observed, "solver='lm'")
+    if conditions.by_level(0) and not conditions.tied:
         return observed
     return data.in_memory(
         observed, "A TiedTo constraint, or one on mode 0 other than 'nonnegative',"

@@ -11,6 +11,7 @@ from skmultiway._utils import Array, check_mode
 from skmultiway.decomposition._interface import Derivatives, ModelInterface
 from skmultiway.decomposition._parafac.arguments import FixedColumns, LinearBasis, TiedTo
 from skmultiway.decomposition._parafac.consistency import core_consistency
+from skmultiway.decomposition._parafac.constraints import Constraint
 from skmultiway.decomposition._parafac.derivatives.parameterization import Parameterization
 from skmultiway.decomposition._training import Training
 
@@ -73,7 +74,7 @@ class ParafacInterface(ModelInterface):
 
     def check_smooth(self, request: str, alternative: str) -> None:
         for mode, constraint in enumerate(self.estimator._mode_constraints):
-            if constraint not in ("free", "nonnegative"):
+            if constraint == "tied" or not Constraint.kinds()[constraint].smooth:
                 raise ValueError(
                     f"{request} holds for modes that are free or 'nonnegative', but "
                     f"{self.labels.name_mode(mode)} has the constraint {constraint!r}. "

@@ -13,8 +13,8 @@ from skmultiway.decomposition._parafac.conditions import Conditions
 from skmultiway.decomposition._parafac.convention import conventional
 from skmultiway.decomposition._parafac.equations import observed_squares
 from skmultiway.decomposition._parafac.interface import ParafacInterface
+from skmultiway.decomposition._parafac.soundness import component_troubles
 
-SMALL_ARRAY = 2**18  # cells; up to here, BLAS is faster on one thread
 _MOST_NUMBERS = 2**28  # in the Gram matrices or the products of the factors
 
 
@@ -56,9 +56,15 @@ class BaseMultilinear(BaseDecomposition):
         return n_components
 
     def _describe(
-        self, data: Multiway, observed: Observed, rows: list[Array], conditions: Conditions
-    ) -> tuple[list[Array], Array, dict[str, Any]]:
-        """Return a solver's factors in conventional form, their order, and their attributes."""
+        self,
+        data: Multiway,
+        observed: Observed,
+        rows: list[Array],
+        conditions: Conditions,
+        diverged: bool = False,
+        loose: Array | bool = False,
+    ) -> tuple[dict[str, Any], Array, list[Warning]]:
+        """Return the attributes of a solver's factors, their new order, and their troubles."""
         factors = [row.T for row in rows]
         if not observed.complete:
             needed = [len(rows[0]) if conditions.by_level(m) else 1 for m in range(data.ndim)]
@@ -69,20 +75,26 @@ class BaseMultilinear(BaseDecomposition):
                     f"No level of {data.labels.name_mode(mode)} has as many observed cells as the "
                     f"{len(rows[0])} components. Use fewer components."
                 )
-            self._warn_unfitted(data, unfitted)
             factors = [
                 np.where(levels[:, None], np.nan, factor)
                 for levels, factor in zip(unfitted, factors, strict=True)
             ]
         factors, order = conventional(factors, conditions)
+        filled = factors if observed.complete else [np.nan_to_num(factor) for factor in factors]
         if observed.complete:
             squares = np.einsum("ir,ir->r", factors[0], factors[0])
         else:
-            squares = observed_squares(observed, [np.nan_to_num(f.T) for f in factors], True)
+            squares = observed_squares(observed, [factor.T for factor in filled], True)
         with np.errstate(over="ignore"):
             scaled = [factors[0] * observed.scale, *factors[1:]]
         fitted = {
             "factors_": [as_result(factor, data) for factor in scaled],
             "explained_variance_ratio_": as_result(squares / observed.sum_of_squares, data),
         }
-        return factors, order, fitted
+        expected = observed.complete or data.is_subset  # a splitter hides cells on purpose
+        flags = None if expected else np.broadcast_to(loose, len(order))[order]
+        return (
+            fitted,
+            order,
+            list(component_troubles(filled, observed, conditions, diverged, flags)),
+        )

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from skmultiway._linalg.products import khatri_rao
-from skmultiway._linalg.sketches import leading_directions, probe
-from skmultiway._linalg.solves import solve_damped
+from skmultiway._linalg.sketches import probe, singular_vectors
+from skmultiway._linalg.solves import damped
 from skmultiway._utils import Array
 
 _NEGLIGIBLE = 1e-7  # a singular value, relative to the largest; Gram matrices resolve no less
@@ -48,8 +48,8 @@ class Pencil:
 
         The pencil is smaller than ``rank`` if the array spans fewer directions in either mode.
         """
-        rows = leading_directions(array, 0, rank)
-        columns = rows if symmetric else leading_directions(array, 1, rank)
+        rows = singular_vectors(array, 0, rank).T
+        columns = rows if symmetric else singular_vectors(array, 1, rank).T
         slabs = _project(array, rows, columns)
         squares = slabs * slabs
         spans = [squares.sum(axis=(0, 2)), squares.sum(axis=(0, 1))]
@@ -92,7 +92,7 @@ class Pencil:
             second = first
         gram = (first @ first.swapaxes(1, 2)) * (second @ second.swapaxes(1, 2))
         rhs = _diagonals(first, second, self.slabs)
-        by_regression = solve_damped(gram, rhs)
+        by_regression = np.linalg.solve(damped(gram), rhs)
         return eigenvalues, [first @ self.rows, second @ self.columns, by_regression], by_diagonal
 
     def _eigen(self, matrices: Array, symmetric: bool) -> tuple[Array, Array]:
@@ -132,7 +132,7 @@ def _inverse(matrices: Array) -> Array:
 def principal_slabs(slabs: Array) -> Array:
     """Return the slabs in the basis of the leading singular vectors of their mode."""
     flat = slabs.reshape(len(slabs), -1)
-    return (leading_directions(flat, 0, slabs.shape[1] + 1) @ flat).reshape(-1, *slabs.shape[1:])
+    return (singular_vectors(flat, 0, slabs.shape[1] + 1).T @ flat).reshape(-1, *slabs.shape[1:])
 
 
 def _mixtures(slabs: Array, n: int) -> Array:

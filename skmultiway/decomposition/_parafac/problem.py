@@ -1,163 +1,164 @@
-"""A PARAFAC problem, and the state of the starts that work on it.
+"""A PARAFAC problem and its sweep, in NumPy or compiled.
 
-A *point* holds all factors of several starts side by side, as ``(S, R, sum of levels)``. Mode 0
-carries the scale; the rows of the other modes have unit length, or are near it.
+A *point* holds all factors side by side, as ``(R, sum of levels)``. Mode 0 carries the scale, and
+the rows of the other modes have unit length.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import reduce
-from itertools import accumulate, pairwise
-from operator import mul
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from skmultiway._utils import Array
+from skmultiway._linalg import kernels
+from skmultiway._optimize.iteration import Problem, Run, iterate
+from skmultiway._optimize.stopping import StoppingRule
+from skmultiway._utils import Array, run_on_threads
+from skmultiway.decomposition._parafac import tuning
 from skmultiway.decomposition._parafac.conditions import Conditions
-from skmultiway.decomposition._parafac.equations import Equations, residual_losses
-from skmultiway.decomposition._parafac.plain_sweep import PlainSweep
-
-_EPSILON = float(np.finfo(np.float64).eps)
-_NEAR_EXACT = 1e-7  # below this share of the sum of squares, the loss comes from residuals
-_EXACT = 1e-26
+from skmultiway.decomposition._parafac.equations import Equations, residual_squares
+from skmultiway.decomposition._parafac.tree import as_matrix
 
 
 @dataclass(eq=False)
-class Run:
-    """Where one start stands."""
-
-    point: Array  # (R, sum of levels)
-    losses: list[float] = field(default_factory=list)  # after each iteration
-    converged: bool = False
+class ParafacRun(Run):
     needs_lm: bool = False  # whether sweeps stalled, and Levenberg-Marquardt steps did not
+    stepped: bool = False  # whether it has taken any
+    damping: float = tuning.FIRST_DAMPING  # of the next such step
     revivals: int = 0
-    damping: float = 1e-3  # of the next Levenberg-Marquardt step
-    diverged: bool = False  # components grow without end, and the loss has all but stopped falling
-
-    @property
-    def loss(self) -> float:
-        return self.losses[-1] if self.losses else np.inf
-
-    @property
-    def done(self) -> bool:
-        return self.converged or self.diverged
-
-    def stalls(self, window: int, ratio: float) -> bool:
-        """Tell whether the last ``window`` iterations gained over ``ratio`` times those before."""
-        if len(self.losses) <= 2 * window:
-            return False
-        first, middle, last = self.losses[-1 - 2 * window :: window]
-        return middle - last > ratio * (first - middle)
 
 
-class Problem:
-    """An array, side conditions and a tolerance."""
+class ParafacProblem(Problem):
+    """An array, side conditions and a tolerance. A ``rough`` one never forms residuals."""
 
-    def __init__(self, equations: Equations, conditions: Conditions, tol: float) -> None:
-        self.equations, self.conditions, self.tol = equations, conditions, tol
-        self.shape = equations.shape
-        stops = [0, *accumulate(self.shape)]
-        self._firsts = np.array(stops[:-1])
-        self._lengths = np.array(self.shape)
-        self._slices = [slice(a, b) for a, b in pairwise(stops)]
-        self._plain = None
-        if conditions.all_free and equations.complete and equations.block and not equations.ridge:
-            self._plain = PlainSweep(equations.block.values, equations.sum_of_squares)
+    def __init__(
+        self, equations: Equations, conditions: Conditions, size: int, tol: float, rough: bool
+    ) -> None:
+        self.equations, self.conditions, self.size = equations, conditions, size
+        self.data = data = equations.data
+        self.stop = StoppingRule(
+            tol, data.sum_of_squares, not rough, data.size > tuning.SMALL_ARRAY
+        )
+        self._starts = np.cumsum([0, *data.shape])
+        self._slices = [slice(a, b) for a, b in pairwise(self._starts.tolist())]
+        self._idle: list[Any] = []  # compiled iterations that no thread is using
+        if conditions.by_level(0):  # its update is then an exact solve
+            self.mixed = slice(data.shape[0], None)
+        else:
+            self.units = self.level_units()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_idle": []}
 
     def split(self, point: Array) -> list[Array]:
         return [point[..., levels] for levels in self._slices]
 
-    def join(self, factors: Sequence[Array], fallback: Array | None = None) -> Array:
-        """Return the factors as a point. A row of zeros takes its direction from ``fallback``."""
-        point = np.concatenate(factors, axis=-1)
-        lengths = np.sqrt(np.add.reduceat(point * point, self._firsts, axis=-1))
+    def join(self, factors: Sequence[Array]) -> Array:
+        """Return factors, or stacks of them, as points. A row of zeros becomes a flat one."""
+        point, shape = np.concatenate(factors, axis=-1), self.data.shape
+        lengths = self.lengths(point)
         lengths[..., 0] = 1.0
-        size = lengths.prod(axis=-1)
-        if not size.min() > 1e-100:
-            vanished = lengths < 1e-100
-            size[vanished.any(axis=-1)] = 0.0
-            if fallback is None:
-                fallback = np.repeat(self._lengths**-0.5, self._lengths)
-            point = np.where(vanished.repeat(self._lengths, axis=-1), fallback, point)
-            lengths[vanished] = 1.0
-        scales = 1 / lengths
-        scales[..., 0] = size
-        point *= scales.repeat(self._lengths, axis=-1)
-        return point
+        vanished = lengths <= 1e-100
+        scales = 1 / np.where(vanished, np.sqrt(shape), lengths)
+        scales[..., 0] = np.where(vanished, 0.0, lengths).prod(axis=-1)
+        if vanished.any():
+            point[vanished.repeat(shape, axis=-1)] = 1.0
+        return point * scales.repeat(shape, axis=-1)
 
-    def sweep(self, point: Array, fallback: Array | None = None) -> tuple[Array, list[float]]:
-        """Update every mode once; return the new point, which is feasible, and its losses."""
-        if self._plain is not None and len(point) == 1:
-            swept, loss = self._plain(point[0])
-            if not self.is_near_exact(loss):
-                return swept[None], [loss]
-        factors = self.split(point)
-        losses = self._refined(self.equations.sweep(factors, self.conditions), factors)
-        return self.join(factors, fallback), losses
+    def lengths(self, point: Array) -> Array:
+        """Return the length of each component in each mode."""
+        return np.sqrt(np.add.reduceat(point * point, self._starts[:-1], axis=-1))
 
-    def state(self) -> tuple[slice, Array | None]:
-        """Return the levels on which a sweep's result depends, and weights that make them alike.
-
-        Mode 0 is not among them if its update is an exact solve.
-        """
-        if self.conditions.by_level(0):
-            return slice(self.shape[0], None), None
-        return slice(None), self.units()
-
-    def units(self) -> Array:
+    def level_units(self) -> Array:
         """Return a weight for each level, which makes mode 0 as large as the others."""
-        units = np.ones(sum(self.shape))
-        units[: self.shape[0]] = self.equations.sum_of_squares**-0.5
+        units = np.ones(self._starts[-1])
+        units[self._slices[0]] = (self.data.sum_of_squares or 1.0) ** -0.5
         return units
 
-    def slow_down(self) -> bool:
-        """Shorten the step of tied modes after it overshot; tell whether there was room to."""
+    def cosines(self, point: Array) -> Array:
+        """Return the triple cosines between the rows of a point."""
+        products = reduce(np.multiply, (factor @ factor.T for factor in self.split(point)))
+        sizes = np.maximum(np.sqrt(products.diagonal()), 1e-150)
+        return products / sizes / sizes[:, None]
+
+    def find_twins(self, runs: Sequence[Run]) -> Array:
+        cosines = self.cosines(np.concatenate([run.point for run in runs]))
+        cosines = cosines.reshape(len(runs), self.size, len(runs), self.size)
+        covered = np.all(cosines.max(axis=1) > tuning.SAME_COMPONENT, axis=2)
+        return covered & covered.T
+
+    def sweep(self, point: Array) -> tuple[Array, float]:
+        factors = self.split(point)
+        loss = self.equations.sweep(factors, self.conditions)
+        point = self.join(factors)
+        return point, self.loss(point) if self.stop.needs_residuals(loss) else loss
+
+    def loss(self, point: Array) -> float:
+        """Return the loss from the residuals."""
+        ridge = self.equations.ridge * float((self.lengths(point).prod(axis=1) ** 2).sum())
+        return residual_squares(self.data, self.split(point)) + ridge
+
+    def shorten_steps(self) -> bool:
         slower = self.conditions.slowed()
         self.conditions = slower or self.conditions
         return slower is not None
 
-    def losses(self, point: Array) -> list[float]:
-        factors = self.split(point)
-        return self._refined(self.equations.losses(factors), factors)
+    @cached_property
+    def work(self) -> float:
+        """About how many operations a sweep takes."""
+        block, size = self.data.block, self.size
+        cells = self.data.size if block is None else block.values.size
+        masked = 0 if block is None or block.masks is None else block.masks.size
+        solves = size * (tuning.LEVEL_WORK + size * size) * self._starts[-1]
+        return float(4 * size * cells + 2 * size * size * masked + solves)
 
-    def _refined(self, losses: Array, factors: list[Array]) -> list[float]:
-        data = self.equations.observed
-        values: list[float] = losses.tolist()
-        if data is not None and self.is_near_exact(min(values)):
-            near = losses < _NEAR_EXACT * data.sum_of_squares
-            losses[near] = residual_losses(data, [factor[near] for factor in factors])
-            sizes = reduce(mul, ((factor[near] ** 2).sum(axis=2) for factor in factors))
-            losses[near] += self.equations.ridge * sizes.sum(axis=1)
-            values = losses.tolist()
-        return values
+    @cached_property
+    def is_compiled(self) -> bool:
+        block = self.data.block
+        small = block is not None and block.values.size <= tuning.SMALL_ARRAY
+        suits = small and self.conditions.only_bounds and self.work <= tuning.MOST_COMPILED_WORK
+        return bool(kernels.compiled and suits)
 
-    def resolution(self, loss: float) -> float:
-        """Return the smallest change of this loss that rounding cannot explain."""
-        total = self.equations.sum_of_squares
-        if self.equations.observed is None or not self.is_near_exact(loss):
-            return 8 * _EPSILON * total
-        return 8 * _EPSILON * (loss * total) ** 0.5
+    def advance(self, runs: Sequence[Run], n_sweeps: int, max_iter: int) -> None:
+        if not self.is_compiled:
+            return super().advance(runs, n_sweeps, max_iter)
+        arguments = self._kernel_arguments
 
-    def negligible(self, loss: float) -> float:
-        """Return the largest gain that counts as none."""
-        return self.tol * loss + self.resolution(loss)
+        def advance_one(run: Run) -> None:
+            losses = np.empty(max(0, min(n_sweeps, max_iter - len(run.losses))))
+            if run.done or not len(losses):
+                return
+            try:
+                kernel = self._idle.pop()
+            except IndexError:
+                kernel = kernels.compiled.ParafacIteration(*arguments)
+            run.point = np.array(run.point, order="C")
+            n_done, run.converged = kernel.iterate(run.point, run.loss, losses)
+            self._idle.append(kernel)
+            run.losses += losses[:n_done].tolist()
+            run.loss = run.losses[-1] if n_done else run.loss
+            if n_done < len(losses) and not run.done:  # the loss is too small for the kernel
+                iterate(self, run, len(losses) - n_done)
 
-    def is_near_exact(self, loss: float) -> bool:
-        """Tell whether Gram matrices give too few digits of this loss."""
-        return loss < _NEAR_EXACT * self.equations.sum_of_squares
+        run_on_threads(advance_one, runs, self.work * n_sweeps * len(runs) > tuning.WORTH_THREADS)
 
-    def is_exact(self, loss: float) -> bool:
-        floor = _EXACT if self.equations.observed is not None else 8 * _EPSILON
-        return loss <= floor * self.equations.sum_of_squares
-
-    def sizes(self, point: Array) -> Array:
-        """Return the length of each component of an ``(R, sum of levels)`` point."""
-        return np.sqrt(np.add.reduceat(point * point, self._firsts, axis=-1)).prod(axis=-1)
-
-    def cosines(self, point: Array) -> Array:
-        """Return the triple cosines between the components of an ``(R, sum of levels)`` point."""
-        products = reduce(mul, (factor @ factor.T for factor in self.split(point)))
-        sizes = np.maximum(np.sqrt(products.diagonal()), 1e-150)
-        return products / sizes / sizes[:, None]
+    @cached_property
+    def _kernel_arguments(self) -> tuple[Any, ...]:
+        block = self.data.block
+        assert block is not None
+        table, classes = block.classes
+        given = [(s, b) for s, b in zip(self._slices, self.equations.bases) if b is not None]  # noqa: B905
+        bases = np.zeros((max((len(basis) for _, basis in given), default=1), self._starts[-1]))
+        for levels, basis in given:
+            bases[: len(basis), levels] = basis
+        trees = [(*as_matrix(a), np.cumsum([0, *a.shape])) for a in (block.values, table)]
+        bounded = np.array([c.nonnegative for c in self.conditions.per_mode], dtype=np.intp)
+        class_of = np.resize(
+            np.concatenate(classes), self._starts[-1]
+        )  # all 0 if there are no masks
+        sizes = self._starts, class_of, bases, bounded, self.size
+        return *trees, *sizes, self.data.sum_of_squares, self.equations.ridge, self.stop.thresholds

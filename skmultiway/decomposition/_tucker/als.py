@@ -1,15 +1,16 @@
 """Alternating least squares over the observed cells, free or non-negative."""
 
 import math
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from skmultiway._data import Observed
-from skmultiway._linalg.mode_products import Factors, expand, reduced_modes
+from skmultiway._linalg.mode_products import Factors, expand, orthonormal, reduced_modes
 from skmultiway._linalg.solves import solve_free, solve_nonnegative
+from skmultiway._optimize.iteration import Run
 from skmultiway._utils import Array
+from skmultiway.decomposition._tucker import tuning
 from skmultiway.decomposition._tucker.equations import (
     Rereader,
     Solve,
@@ -20,64 +21,61 @@ from skmultiway.decomposition._tucker.equations import (
     fit_sample_factor,
 )
 from skmultiway.decomposition._tucker.forms import polar_factors, unit_factors
-from skmultiway.decomposition._tucker.iteration import NEARLY_EXACT, Model, Run, Stop, iterate
-from skmultiway.decomposition._tucker.projection import Projector
+from skmultiway.decomposition._tucker.problem import CORE, Sizes, TuckerProblem
+from skmultiway.decomposition._tucker.sizes import core_shape
 
-_LARGEST_EXACT_CORE = 400  # unknowns in one system of equations
-_FEW_CELLS = 2**18
-_MOST_GRAM_CELLS = 2**23
-_GRADIENT_STEPS = 40
 _ROUNDING = 1e-16
 
 
-@dataclass(frozen=True)
-class Alternation:
+class Alternation(TuckerProblem):
     """Solves exactly for each factor and for the core in turn, so the loss never rises."""
 
-    data: Observed
-    nonnegative: bool
+    def __init__(self, data: Observed, sizes: Sizes, tol: float, nonnegative: bool) -> None:
+        self.nonnegative, self.shape = nonnegative, core_shape(sizes, data.shape)
+        self.solve_factor: Solve = partial(_solve, nonnegative, _ROUNDING * data.sum_of_squares)
+        self.solve_core: Solve = partial(_solve, nonnegative, _ROUNDING)
+        unknowns = math.prod(size for size in sizes if size)
+        held = math.prod(self.shape if sizes[0] else self.shape[1:]) * unknowns
+        # Whether the core's normal equations are small enough to solve
+        self.is_exact = unknowns <= tuning.LARGEST_EXACT_CORE and held <= tuning.MOST_GRAM_CELLS
+        # Whether a summary of the samples is smaller than the data
+        n_rows = self.shape[0] if data.complete else self.shape[0] * (self.shape[0] + 1) // 2
+        self.summarises = n_rows * data.size // data.shape[0] <= max(
+            tuning.FEW, tuning.SUMMARY_SHARE * data.size
+        )
+        mixed = [mode for mode in reduced_modes(sizes) if mode]
+        super().__init__(data, sizes, tol, mixed + [CORE] * bool(sizes[0] or not self.is_exact))
 
-    @property
-    def solve_factor(self) -> Solve:
-        return partial(_solve, self.nonnegative, _ROUNDING * self.data.sum_of_squares)
+    def start(self, factors: Factors) -> Run:
+        feasible = partial(np.maximum, 0.0) if self.nonnegative else orthonormal
+        core, factors = np.zeros(self.shape), [f if f is None else feasible(f) for f in factors]
+        if factors[0] is not None:
+            source = fit_sample_factor(self.data, core, factors, None, self.summarises)[1]
+            core = self._fit_core(source, core, factors)
+        point, loss = self.sweep(self.pack(core, factors))
+        return Run(point, loss, [loss])
 
-    @property
-    def solve_core(self) -> Solve:
-        return partial(_solve, self.nonnegative, _ROUNDING)
+    def has_ended(self, run: Run) -> bool:
+        """Tell whether the gains are small and hardly shrink, as when no minimum exists.
 
-    def start(self, factors: Factors) -> Model:
-        """Return a model with these factors, and the core that suits them."""
-        shape = [
-            n if f is None else f.shape[1] for n, f in zip(self.data.shape, factors, strict=True)
-        ]
-        core, factors = np.zeros(shape), list(factors)
-        if factors[0] is None:
-            return Model(core, factors)
-        source = fit_sample_factor(self.data, core, factors, None, self._summarise(core))[1]
-        return Model(self._fit_core(source, core, factors), factors)
+        Surplus components grow without end in the missing cells. Their gains are nothing once they
+        are below half of the residual variance of one cell.
+        """
+        share = tuning.CRAWL_TOLS[self.nonnegative] * self.stop.tol
+        if not self.nonnegative:
+            share = min(share, 0.5 / self.data.level_counts[0].sum())
+        return run.stalls(*tuning.CRAWL) and run.gain(tuning.CRAWL[0]) <= share * run.loss
 
-    def run(self, model: Model, stop: Stop) -> Run:
-        mixed = [mode for mode in reduced_modes(model.factors) if mode]
-        if model.factors[0] is not None or not self._is_exact(model.core, model.factors):
-            mixed.append(-1)
-        return iterate(self.sweep, model, stop, mixed)
-
-    def sweep(self, model: Model) -> Model:
-        core, factors = model.core, list(model.factors)
-        if self.nonnegative:
-            core, factors = (
-                np.maximum(core, 0),
-                [f if f is None else np.maximum(f, 0) for f in factors],
-            )
+    def sweep(self, point: Array) -> tuple[Array, float]:
+        core, factors = self.unpack(np.maximum(point, 0.0) if self.nonnegative else point)
         modes = [mode for mode in reduced_modes(factors) if mode]
         source: Summary | Rereader = Rereader(self.data)
         equations = None
         if factors[0] is not None:
-            summarise = self._summarise(core)
             factors[0], source = fit_sample_factor(
-                self.data, core, factors, self.solve_factor, summarise
+                self.data, core, factors, self.solve_factor, self.summarises
             )
-        if factors[0] is None and self._is_exact(core, factors):
+        if factors[0] is None and self.is_exact:
             core, equations = fit_sample_cores(self.data, core, factors, self.solve_core, modes[0])
         else:
             core = self._fit_core(source, core, factors)
@@ -89,24 +87,11 @@ class Alternation:
             factors[mode] = rows.T
             if mode == modes[-1]:
                 loss = self.data.sum_of_squares - equations.explained(rows)
-        if loss < NEARLY_EXACT * self.data.sum_of_squares:
-            loss = Projector.of(self.data).residual_squares(core, factors)
-        return Model(*(unit_factors if self.nonnegative else polar_factors)(core, factors), loss)
-
-    def _summarise(self, core: Array) -> bool:
-        """Tell whether a summary is smaller than the data."""
-        n_rows = len(core) if self.data.complete else len(core) * (len(core) + 1) // 2
-        cells = n_rows * self.data.size // self.data.shape[0]
-        return cells <= max(_FEW_CELLS, self.data.size // 3)
-
-    def _is_exact(self, core: Array, factors: Factors) -> bool:
-        """Tell whether the core's normal equations are small enough to solve."""
-        unknowns = math.prod(core.shape[mode] for mode in reduced_modes(factors))
-        held = core.size if factors[0] is not None else core[0].size
-        return unknowns <= _LARGEST_EXACT_CORE and held * unknowns <= _MOST_GRAM_CELLS
+        normalize = unit_factors if self.nonnegative else polar_factors
+        return self.measured(*normalize(core, factors), loss)
 
     def _fit_core(self, source: Summary | Rereader, core: Array, factors: Factors) -> Array:
-        if self._is_exact(core, factors):
+        if self.is_exact:
             columns = source.core_equations(factors).solve(
                 self.solve_core, core_columns(core, factors)
             )
@@ -132,7 +117,7 @@ def _nonnegative_descent(core: Array, descent: Array, grams: Factors) -> Array:
     curvature = np.maximum(expand(np.ones(core.shape), grams), 1e-200)
     best, lowest = core, 0.0
     point = ahead = core
-    for step in range(_GRADIENT_STEPS):
+    for step in range(tuning.GRADIENT_STEPS):
         new = np.maximum(ahead + (descent - expand(ahead - core, grams)) / curvature, 0.0)
         change = np.vdot(new - core, expand(new - core, grams) - 2 * descent)
         if change < lowest:

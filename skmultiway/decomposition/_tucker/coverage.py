@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from skmultiway._data import Observed
+from skmultiway._data._projection import count_fibres
 from skmultiway._linalg.mode_products import reduced_modes
 from skmultiway._linalg.products import unfold
 from skmultiway._utils import Array
-from skmultiway.decomposition._tucker.iteration import Sizes
-from skmultiway.decomposition._tucker.projection import count_fibres
+from skmultiway.decomposition._tucker.problem import Sizes
 
 
 @dataclass(frozen=True)
@@ -22,15 +22,10 @@ class Coverage:
     gapless: bool  # whether cells are missing only where a whole regression is
 
     @classmethod
-    def complete(cls, shape: tuple[int, ...]) -> Coverage:
-        return cls(
-            [np.zeros(n, dtype=bool) for n in shape], np.zeros((1,) * len(shape), bool), True
-        )
-
-    @classmethod
     def of(cls, data: Observed, sizes: Sizes) -> Coverage:
         if data.complete:
-            return cls.complete(data.shape)
+            none = [np.zeros(length, dtype=bool) for length in data.shape]
+            return cls(none, np.zeros((1,) * data.ndim, dtype=bool), True)
         counts, reduced = data.level_counts, reduced_modes(sizes)
         fibres = count_fibres(data, reduced)
         unfitted_core = fibres < math.prod(size for size in sizes if size)

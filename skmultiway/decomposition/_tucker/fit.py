@@ -1,79 +1,118 @@
 """From starts to the best fit."""
 
-from dataclasses import replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from skmultiway._data import Observed
 from skmultiway._linalg.mode_products import Factors, reduced_modes
-from skmultiway._utils import Array, run_tasks
+from skmultiway._optimize.iteration import Run
+from skmultiway._optimize.starts import GROUP, finish, run_starts, start_losses
+from skmultiway._utils import Array, limit_blas_threads
+from skmultiway.decomposition._tucker import tuning
+from skmultiway.decomposition._tucker.als import Alternation
+from skmultiway.decomposition._tucker.coverage import Coverage
 from skmultiway.decomposition._tucker.forms import ordered, principal_axes, unit_factors
-from skmultiway.decomposition._tucker.iteration import Model, Run, Stop
-from skmultiway.decomposition._tucker.starts import EMPHASES, Problem, Start, best_run
+from skmultiway.decomposition._tucker.problem import Sizes, TuckerProblem
+from skmultiway.decomposition._tucker.starts import (
+    fibre_starts,
+    parafac_start,
+    random_start,
+    svd_start,
+)
+from skmultiway.decomposition._tucker.tuckals import Tuckals
 
-_RANDOM_STARTS = 4
-_TRIAL_SWEEPS = 60
-_PROMPT_SWEEPS = 4
+
+@dataclass(frozen=True)
+class Settings:
+    sizes: Sizes
+    nonnegative: bool
+    init: str | Factors
+    n_init: int | None  # with None, starts are chosen here, and the losers are pruned
+    max_iter: int
+    tol: float
+    n_jobs: int | None
+    verbose: bool
+
+
+class TuckerFit(NamedTuple):
+    core: Array
+    factors: list[Array | None]
+    run: Run
+    start_losses: Array
 
 
 def fit_tucker(
-    problem: Problem,
-    init: str | Factors,
-    n_init: int | None,
-    rng: np.random.Generator,
-    n_jobs: int | None = None,
-    verbose: bool = False,
-) -> tuple[Run, list[float]]:
-    """Return the best run, in its standard form with NaN where unfitted, and each start's loss.
-
-    With ``n_init=None`` the starts are chosen here, and only the best one is run to the end.
-    """
-    seeds = rng.integers(2**31, size=n_init or _RANDOM_STARTS + 1).tolist()
-    first, *others = (Start("random", seed) for seed in seeds)
-    if not isinstance(init, str):
-        first = Start("given", factors=init)
-    elif init == "hosvd":
-        first = Start("hosvd")
-    stop = trial = problem.stop
-    starts: list[Start | Run] = [first, *others]
-    if n_init is None:
-        if not problem.is_projection:
-            trial = replace(stop, max_iter=min(stop.max_iter, _TRIAL_SWEEPS))
-        starts = _automatic_starts(problem, first, others, trial)
-    tasks = [(start, trial) for start in starts]
-    runs = run_tasks(problem.run, tasks, n_jobs=n_jobs, verbose=verbose, unit="start")
-    leader = best_run(runs, stop)
-    best = problem.run(leader, stop)
-    losses = [(best if run is leader else run).model.loss for run in runs]
-    return best._replace(model=_standard_form(best.model, problem)), losses
-
-
-def _automatic_starts(
-    problem: Problem, first: Start, randoms: list[Start], trial: Stop
-) -> list[Start | Run]:
-    """Add starts where the loss may have local minima, which a slow first run is a sign of."""
-    one_minimum = problem.is_projection and len(reduced_modes(problem.sizes)) == 1
-    if first.kind == "given" or one_minimum:
-        return [first]
-    if problem.is_large:
-        randoms = randoms[: 0 if problem.is_projection and first.kind == "hosvd" else 1]
-    if problem.nonnegative or first.kind == "random" or not randoms:
-        return [first, *randoms]
-    run = problem.run(first, trial)
-    if problem.is_projection:
-        return [run] if len(run.losses) <= _PROMPT_SWEEPS else [run, *randoms]
-    return [run] if run.converged else [run, *(Start("fibres", e) for e in EMPHASES), *randoms]
-
-
-def _standard_form(model: Model, problem: Problem) -> Model:
-    unfitted, unfitted_core = problem.coverage.unfitted, problem.coverage.unfitted_core
-    core = np.where(unfitted_core, 0.0, model.core)
-    kept = [f if f is None else f[~unfitted[mode]] for mode, f in enumerate(model.factors)]
-    if problem.nonnegative:
-        core, kept = ordered(*unit_factors(core, kept))
+    data: Observed, coverage: Coverage, settings: Settings, rng: np.random.Generator
+) -> TuckerFit:
+    """Return the best fit, in its standard form with NaN where it is unfitted."""
+    order = data.fastest_order() if data.complete else list(range(data.ndim))
+    data, sizes = data.transposed(order), [settings.sizes[mode] for mode in order]
+    init = settings.init if isinstance(settings.init, str) else [settings.init[m] for m in order]
+    problem: TuckerProblem
+    if coverage.gapless and not settings.nonnegative:  # the best core is then a projection
+        problem = Tuckals(data, sizes, settings.tol)
     else:
-        core, kept = principal_axes(core, kept)
-    factors = [f if f is None else _with_gaps(f, unfitted[mode]) for mode, f in enumerate(kept)]
-    return Model(np.where(unfitted_core, np.nan, core), factors, model.loss)
+        problem = Alternation(data, sizes, settings.tol, settings.nonnegative)
+    with limit_blas_threads(not problem.is_large):
+        runs = _starts(problem, init, coverage.gapless, settings, rng)
+        for number, run in enumerate(runs):
+            run.starts = [number]
+        group, max_iter = 1 if settings.n_init else GROUP, settings.max_iter
+        runs = run_starts(
+            problem, runs, max_iter, group, n_jobs=settings.n_jobs, verbose=settings.verbose
+        )
+        finish(problem, runs[0], max_iter)  # one that was pruned may tie for first
+        core, factors = problem.unpack(runs[0].point)
+        back = np.argsort(order).tolist()
+        core, factors = np.ascontiguousarray(core.transpose(back)), [factors[m] for m in back]
+        parts = _standard_form(core, factors, coverage, settings.nonnegative)
+    return TuckerFit(*parts, runs[0], start_losses(runs))
+
+
+def _starts(
+    problem: TuckerProblem,
+    init: str | Factors,
+    gapless: bool,
+    settings: Settings,
+    rng: np.random.Generator,
+) -> list[Run]:
+    """For "auto", add starts where there may be local minima, which a slow run is a sign of."""
+    nonnegative, projects = settings.nonnegative, isinstance(problem, Tuckals)
+    seed, *seeds = rng.integers(2**31, size=settings.n_init or tuning.RANDOM_STARTS + 1).tolist()
+    if not isinstance(init, str):
+        runs = [problem.start(init)]
+    else:
+        runs = [
+            svd_start(problem, gapless)
+            if init == "hosvd"
+            else random_start(problem, nonnegative, seed)
+        ]
+    if settings.n_init is None:
+        if not isinstance(init, str) or (projects and len(reduced_modes(problem.sizes)) == 1):
+            return runs
+        if problem.data.observed_share < tuning.FEW_OBSERVED:
+            runs.append(parafac_start(problem, nonnegative, seed))
+        if problem.is_large:
+            seeds = seeds[: 0 if projects and init == "hosvd" else 1]
+        if seeds and init == "hosvd" and not nonnegative:
+            trial = tuning.PROMPT_SWEEPS if projects else tuning.TRIAL_SWEEPS
+            problem.advance(runs, trial, settings.max_iter)
+            if all(run.converged for run in runs):
+                return runs
+            runs += [] if projects else fibre_starts(problem, tuning.EMPHASES)
+    return runs + [random_start(problem, nonnegative, seed) for seed in seeds]
+
+
+def _standard_form(
+    core: Array, factors: Factors, coverage: Coverage, nonnegative: bool
+) -> tuple[Array, list[Array | None]]:
+    unfitted, core = coverage.unfitted, np.where(coverage.unfitted_core, 0.0, core)
+    kept = [f if f is None else f[~unfitted[mode]] for mode, f in enumerate(factors)]
+    core, kept = ordered(*unit_factors(core, kept)) if nonnegative else principal_axes(core, kept)
+    whole = [f if f is None else _with_gaps(f, unfitted[mode]) for mode, f in enumerate(kept)]
+    return np.where(coverage.unfitted_core, np.nan, core), whole
 
 
 def _with_gaps(rows: Array, unfitted: Array) -> Array:

@@ -3,13 +3,13 @@
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from skmultiway._data import Multiway, Observed, as_result
+from skmultiway._data._projection import project_data
 from skmultiway._linalg.mode_products import expand, reduced_modes, term_squares, without
 from skmultiway._linalg.products import unfold, unit_columns
 from skmultiway._utils import (
@@ -23,17 +23,15 @@ from skmultiway._utils import (
 )
 from skmultiway.decomposition._base import BaseDecomposition, fit_statistics
 from skmultiway.decomposition._tucker.coverage import Coverage
-from skmultiway.decomposition._tucker.fit import fit_tucker
-from skmultiway.decomposition._tucker.iteration import Sizes
-from skmultiway.decomposition._tucker.projection import Projector
+from skmultiway.decomposition._tucker.fit import Settings, fit_tucker
+from skmultiway.decomposition._tucker.problem import Sizes
 from skmultiway.decomposition._tucker.sizes import (
     check_equations_fit,
     check_sizes,
     core_shape,
     read_sizes,
 )
-from skmultiway.decomposition._tucker.soundness import is_surplus, warn_if_unsound
-from skmultiway.decomposition._tucker.starts import Problem
+from skmultiway.decomposition._tucker.soundness import component_troubles, is_surplus
 
 
 class BaseTucker(BaseDecomposition):
@@ -75,68 +73,34 @@ class BaseTucker(BaseDecomposition):
         self
         """
         data = self._read(X)
-        problem = self._pose(data)
-        run, losses = fit_tucker(
-            problem,
-            self._check_init(data.shape, problem.sizes),
+        sizes = self._sizes(data.ndim, data.labels.mode_names)
+        check_sizes(sizes, data.shape, data.labels)
+        settings = Settings(
+            sizes,
+            self._check_constraints(),
+            self._check_init(data.shape, sizes),
             check_n_init(self.n_init),
-            make_generator(self.random_state),
+            check_integer(self.max_iter, "max_iter"),
+            check_number(self.tol, "tol"),
             self.n_jobs,
             check_flag(self.verbose, "verbose"),
         )
-        (core, factors, _), observed = run.model, problem.data.data
-        fitted = fit_statistics(observed, run.losses, losses, len(run.losses), run.converged)
+        rng, observed = make_generator(self.random_state), self._observe(data)
+        coverage = _check_coverage(data, observed, settings)
+        core, factors, run, starts = fit_tucker(observed, coverage, settings, rng)
+        fitted = fit_statistics(observed, run.losses, starts, len(run.losses), run.converged)
         with np.errstate(over="ignore"):
             fitted["core_"] = as_result(core * observed.scale, data)
         fitted["factors_"] = [f if f is None else as_result(f, data) for f in factors]
         fitted["explained_variance_ratio_"] = as_result(
             score_shares(core, factors) * fitted["explained_variance_"], data
         )
-        self._warn_unfitted(data, problem.coverage.unfitted)
-        warn_if_unsound(data, problem, core, factors)
-        if not run.converged:
-            self._warn_not_converged(self.max_iter)
-        self._store(data, _orthonormal=not problem.nonnegative, **fitted)
+        fitted["_orthonormal"] = not settings.nonnegative
+        troubles = component_troubles(data.labels, observed, coverage, core, factors)
+        stopped_at = 0 if run.converged else settings.max_iter
+        # On a subset of the cells, a search expects all those troubles.
+        self._conclude(data, observed, fitted, () if data.is_subset else troubles, stopped_at)
         return self
-
-    def _pose(self, data: Multiway) -> Problem:
-        sizes = self._sizes(data.ndim, data.labels.mode_names)
-        check_sizes(sizes, data.shape, data.labels)
-        nonnegative = self._check_constraints()
-        max_iter, tol = check_integer(self.max_iter, "max_iter"), check_number(self.tol, "tol")
-        projector = None if nonnegative else self._in_stored_order(data)
-        if projector is not None:
-            return Problem(projector, sizes, Coverage.complete(data.shape), False, max_iter, tol)
-        observed = self._observe(data)
-        coverage = Coverage.of(observed, sizes)
-        lengths = [int((~levels).sum()) for levels in coverage.unfitted]
-        if not all(lengths):
-            raise ValueError(
-                f"No level of {data.labels.name_mode(lengths.index(0))} has as many observed cells "
-                f"as it has unknowns in a core of shape {core_shape(sizes, data.shape)}. Lower "
-                "n_components."
-            )
-        if coverage.unfitted_core.all():
-            raise ValueError(
-                f"X has {observed.level_counts[0].sum()} observed cells, too few for a core of "
-                f"shape {core_shape(sizes, data.shape)}. Lower n_components."
-            )
-        check_sizes(sizes, lengths, data.labels, "levels with enough observed cells")
-        if nonnegative or not coverage.gapless:
-            check_equations_fit(sizes, data.shape, data.labels)
-        return Problem(Projector.of(observed), sizes, coverage, nonnegative, max_iter, tol)
-
-    def _in_stored_order(self, data: Multiway) -> Projector | None:
-        """Return a complete transposed array as it lies in memory, where passes copy nothing."""
-        values = data.values
-        if not isinstance(values, np.ndarray) or values.flags.c_contiguous:
-            return None
-        order = tuple(np.argsort(np.negative(values.strides), kind="stable").tolist())
-        stored = values.transpose(order)
-        if not stored.flags.c_contiguous:
-            return None
-        observed = self._observe(replace(data, values=stored))
-        return Projector(observed, order) if observed.complete else None
 
     def _check_constraints(self) -> bool:
         if self.constraints is None:
@@ -210,12 +174,34 @@ class BaseTucker(BaseDecomposition):
         factors = self._parts()[1]
         whole = not any(self._unfitted_levels(mode).any() for mode in reduced_modes(factors))
         if factors[0] is None and self._orthonormal and observed.complete and whole:
-            scores = Projector.of(observed).project(factors)
+            scores = project_data(observed, factors)
             return scores.reshape(len(scores), -1) * observed.scale
         return self._regress_on_patterns(observed)
 
     def _regress_on_patterns(self, observed: Observed) -> Array:
         return super()._regress(observed)
+
+
+def _check_coverage(data: Multiway, observed: Observed, settings: Settings) -> Coverage:
+    """Refuse sizes that the observed cells cannot support."""
+    sizes = settings.sizes
+    coverage = Coverage.of(observed, sizes)
+    lengths = [int((~levels).sum()) for levels in coverage.unfitted]
+    if not all(lengths):
+        raise ValueError(
+            f"No level of {data.labels.name_mode(lengths.index(0))} has as many observed cells "
+            f"as it has unknowns in a core of shape {core_shape(sizes, data.shape)}. Lower "
+            "n_components."
+        )
+    if coverage.unfitted_core.all():
+        raise ValueError(
+            f"X has {observed.level_counts[0].sum()} observed cells, too few for a core of "
+            f"shape {core_shape(sizes, data.shape)}. Lower n_components."
+        )
+    check_sizes(sizes, lengths, data.labels, "levels with enough observed cells")
+    if settings.nonnegative or not coverage.gapless:
+        check_equations_fit(sizes, data.shape, data.labels)
+    return coverage
 
 
 def score_shares(core: Array, factors: Sequence[Array | None]) -> Array:

@@ -21,7 +21,7 @@ from skmultiway._utils import (
 )
 from skmultiway.decomposition._tucker.interface import TuckerInterface
 from skmultiway.decomposition._tucker.model import BaseTucker
-from skmultiway.decomposition._tucker.projection import level_squares
+from skmultiway.decomposition._tucker.problem import level_squares
 
 _ROWS_SHOWN = 10
 

@@ -38,8 +38,8 @@ def test_nonnegative_step_matches_every_subset(seed):
         if (x >= 0).all():
             candidates.append(x)
     expected = min(candidates, key=lambda x: np.linalg.norm(A @ x - b))
-    start = rng.standard_normal((1, 4, 1))
-    step = Nonnegative().update((A.T @ A)[None], (A.T @ b)[None, :, None], start)
+    start = rng.standard_normal((4, 1))
+    step = Nonnegative().update(A.T @ A, (A.T @ b)[:, None], start)
     assert_allclose(step.ravel(), expected, atol=1e-8)
 
 
@@ -50,5 +50,5 @@ def test_basis_step_with_a_gram_matrix_per_level():
     joint = np.einsum("nmr,an->nmra", designs, rows).reshape(30, 6)
     expected = np.linalg.lstsq(joint, targets.ravel(), rcond=None)[0].reshape(2, 3) @ rows
     gram, rhs = designs.swapaxes(1, 2) @ designs, np.einsum("nmr,nm->rn", designs, targets)
-    step = Basis(rows).update(gram[None], rhs[None], np.zeros((1, 2, 6)))
-    assert_allclose(step[0], expected, atol=1e-8)
+    step = Basis(rows).update(gram, rhs, np.zeros((2, 6)))
+    assert_allclose(step, expected, atol=1e-8)

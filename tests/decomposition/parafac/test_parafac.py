@@ -26,6 +26,8 @@ def dense(factors):
 
 
 @pytest.mark.filterwarnings("ignore::skmultiway.exceptions.DegeneracyWarning")
+@pytest.mark.filterwarnings("ignore:X has exact zeros")
+@pytest.mark.usefixtures("each_path")
 @pytest.mark.parametrize("row", range(16))
 def test_default_call_meets_the_best_known_fit(row, best_fits, load_array):
     rows = [fit for fit in best_fits if fit["model"] == "PARAFAC"]

@@ -7,7 +7,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skmultiway import PARAFAC, FixedColumns, LinearBasis, TiedTo
+from skmultiway.decomposition._parafac.constraints import Constraint
 from skmultiway.exceptions import DegeneracyWarning
+from skmultiway.inspection import jackknife
 from skmultiway.metrics import factor_match_score
 
 KINDS = ["nonnegative", "unimodal", "orthogonal", "fixed", "basis", "tied"]
@@ -150,3 +152,21 @@ def test_an_orthogonal_mode_cures_the_tv_degeneracy(load_array):
 def test_impossible_constraints(low_rank, constraints, message):
     with pytest.raises(ValueError, match=message):
         PARAFAC(3, constraints=constraints).fit(low_rank[:6, :6, :2])
+
+
+class Centred(Constraint):
+    """A new constraint, written as docs/architecture.md says: each component sums to zero."""
+
+    name = "centred"
+
+    def update(self, gram, rhs, current):
+        return np.linalg.solve(gram, rhs - rhs.mean(axis=1, keepdims=True))
+
+
+def test_a_new_constraint_is_one_class(low_rank):
+    model = PARAFAC(2, constraints={1: "centred"}, n_init=2).fit(low_rank)
+    assert_allclose(model.factors_[1].sum(axis=0), 0, atol=1e-10)
+    centred = PARAFAC(2).fit(low_rank - low_rank.mean(axis=1, keepdims=True))
+    assert factor_match_score(model, centred) > 1 - 1e-6
+    with pytest.raises(ValueError, match="has the constraint 'centred'"):
+        jackknife(model, low_rank)

@@ -7,12 +7,11 @@ import pytest
 from sklearn.base import clone
 
 from skmultiway import Tucker1, Tucker2, Tucker3
-from skmultiway._data import Observed, _observed, _sources
+from skmultiway._data import Observed, _observed, _projection, _sources
 from skmultiway.datasets import make_tucker
-from skmultiway.decomposition._tucker import als as _als
-from skmultiway.decomposition._tucker import starts as _starts
-from skmultiway.decomposition._tucker import subspaces as _subspaces
-from skmultiway.decomposition._tucker import tuckals as _tuckals
+from skmultiway.decomposition._tucker import tuning
+from skmultiway.decomposition._tucker.als import Alternation
+from skmultiway.decomposition._tucker.subspaces import best_basis
 
 MODELS = [Tucker3((3, 3, 2)), Tucker2((3, 2)), Tucker2((3, 3), free_mode=2), Tucker1(3)]
 MODELS += [Tucker1(2, mode=1)]
@@ -35,10 +34,11 @@ def problem(estimator, kind):
 @pytest.fixture
 def as_if_large(monkeypatch):
     def lower(longest_gram=512):
-        for module in (_subspaces, _tuckals, _starts):
-            monkeypatch.setattr(module, "LARGE_CELLS", 0)
-        monkeypatch.setattr(_subspaces, "_FEW_CELLS", 0)
-        monkeypatch.setattr(_subspaces, "_LONGEST_GRAM", longest_gram)
+        monkeypatch.setattr(tuning, "LARGE", 0)
+        monkeypatch.setattr(tuning, "FEW", 1)
+        monkeypatch.setattr(tuning, "LONGEST_GRAM", longest_gram)
+        monkeypatch.setattr(_projection, "_SMALL", 0)
+        monkeypatch.setattr(_observed, "_REORDERED_CELLS", 0)
         monkeypatch.setattr(_observed, "_SMALL_CELLS", 0)
         monkeypatch.setattr(_sources, "STREAM_CELLS", 1400)
 
@@ -78,8 +78,9 @@ def test_subspace_steps_reach_the_exact_eigenvectors(estimator, longest_gram, or
 def test_all_routes_of_least_squares_agree(estimator, kind, summarise, exact, monkeypatch):
     model, X = problem(estimator, kind)
     expected = clone(model).fit(X)
-    monkeypatch.setattr(_als.Alternation, "_summarise", lambda *_: summarise)
-    monkeypatch.setattr(_als.Alternation, "_is_exact", lambda *_: exact)
+    monkeypatch.setattr(tuning, "FEW", 2**18 * summarise)
+    monkeypatch.setattr(tuning, "SUMMARY_SHARE", 1.0 * summarise)
+    monkeypatch.setattr(tuning, "LARGEST_EXACT_CORE", 400 * exact)
     model.fit(X)
     assert model.sse_ == pytest.approx(expected.sse_, rel=1e-3 if model.constraints else 1e-6)
     assert model.sse_ == pytest.approx(np.nansum((X - model.reconstruct()) ** 2))
@@ -89,27 +90,26 @@ def test_all_routes_of_least_squares_agree(estimator, kind, summarise, exact, mo
 @pytest.mark.parametrize("nonnegative", [False, True])
 @pytest.mark.parametrize("sizes", [(3, 2, 2), (None, 3, 2), (2, None, 3)], ids=str)
 def test_no_plain_sweep_raises_the_loss(sizes, nonnegative, exact, monkeypatch):
-    monkeypatch.setattr(_als.Alternation, "_is_exact", lambda *_: exact)
+    monkeypatch.setattr(tuning, "LARGEST_EXACT_CORE", 400 * exact)
     rng = np.random.default_rng(0)
     X = np.where(rng.random((9, 8, 7)) < 0.3, np.nan, rng.normal(0.5, 1, (9, 8, 7)))
-    solver = _als.Alternation(Observed.from_array(X), nonnegative)
-    model = solver.start([s and rng.random((n, s)) for n, s in zip(X.shape, sizes, strict=True)])
-    losses = [(model := solver.sweep(model)).loss for _ in range(12)]
+    solver = Alternation(Observed.from_array(X), sizes, 0.0, nonnegative)
+    run = solver.start([s and rng.random((n, s)) for n, s in zip(X.shape, sizes, strict=True)])
+    swept = run.point, run.loss
+    losses = [(swept := solver.sweep(swept[0]))[1] for _ in range(12)]
     assert (np.diff(losses) < 0).all()
 
 
 @pytest.mark.parametrize("longest_gram", [0, 512])
 def test_no_substep_of_tuckals_lowers_the_explained_squares(longest_gram, monkeypatch):
-    from skmultiway.decomposition._tucker.projection import Projector
-
-    monkeypatch.setattr(_subspaces, "_LONGEST_GRAM", longest_gram)
+    monkeypatch.setattr(tuning, "LONGEST_GRAM", longest_gram)
     rng = np.random.default_rng(0)
     X = rng.standard_normal((20, 18, 16))
     bases = [np.linalg.qr(rng.standard_normal((n, 3)))[0] for n in X.shape]
     explained = []
     for mode in [0, 1, 2] * 5:
         others = [None if other == mode else basis for other, basis in enumerate(bases)]
-        bases[mode] = _subspaces.best_basis(Projector.of_array(X), others, mode, 3, bases[mode])[0]
+        bases[mode] = best_basis(Observed.of(X), others, mode, 3, bases[mode])[0]
         explained.append((np.einsum("ijk,ip,jq,kr->pqr", X, *bases, optimize=True) ** 2).sum())
     assert (np.diff(explained) > 0).all()
 

@@ -10,11 +10,11 @@ from itertools import combinations
 
 import numpy as np
 
-from skmultiway._data import Block
+from skmultiway._data import Block, Observed
 from skmultiway._linalg.products import khatri_rao, pair_indices, pair_products, parafac_array
 from skmultiway._linalg.schur import BlockMatrix, Inverse, Layout, other_modes, whiteners
 from skmultiway._utils import Array
-from skmultiway.decomposition._parafac.equations import BlockEquations
+from skmultiway.decomposition._parafac.equations import Equations
 from skmultiway.decomposition._parafac.gauss_newton import cross_block
 
 
@@ -35,8 +35,8 @@ class Jacobian:
 
     def _equations(self, block: Block) -> list[tuple[Array, Array]]:
         """Return each mode's Gram matrices, and its ``(levels, R)`` part of ``V' values``."""
-        equations = BlockEquations(block, 0.0).at([row[None] for row in self.rows])
-        return [(gram[0], rhs[0].T) for gram, rhs in equations]
+        equations = Equations(Observed(self.shape, block)).at(self.rows)
+        return [(gram, rhs.T) for gram, rhs in equations]
 
     def _block(self, weights: Array | None) -> Block:
         if weights is None:

@@ -1,0 +1,103 @@
+"""Many starts at the price of a few: runs that meet go on as one, and the losers are pruned."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from skmultiway._optimize.iteration import Problem, Run
+from skmultiway._utils import Array, run_tasks
+
+R = TypeVar("R", bound=Run)
+
+GROUP = 16  # starts that are compared as they go; never set from n_jobs, which must change nothing
+# The sweeps of each round, and the share of the starts that may survive it. The eventual winner is
+# often in a swamp at first, so the first rounds only let runs meet.
+_ROUNDS = ((15, 1.0), (15, 1.0), (20, 0.75), (30, 0.5), (40, 0.25))
+_FAR_BEHIND = 1.05  # times the loss on which a quarter of the starts have converged
+_RECENT = 20  # iterations
+_PATIENCE = 200  # how many times its recent gain a run may be behind
+_TIED = 100  # times a negligible gain
+_MOST_COMPARED = 100  # every two of them are, so the rest stay as they are
+
+
+def run_starts(
+    problem: Problem, runs: list[R], max_iter: int, group: int = GROUP, **parallel: Any
+) -> list[R]:
+    """Return the distinct runs that these lead to, the best first. Each group is a joblib task."""
+    groups = [runs[first : first + group] for first in range(0, len(runs), group)]
+    tasks, sizes = [(problem, part, max_iter) for part in groups], list(map(len, groups))
+    done = run_tasks(prune_starts, tasks, unit="start", sizes=sizes, **parallel)
+    return done[0] if len(done) == 1 else merge(problem, [run for part in done for run in part])
+
+
+def prune_starts(problem: Problem, runs: list[R], max_iter: int) -> list[R]:
+    """Advance the runs in rounds, so that only the most promising ones run to the end."""
+    n_starts = len(runs)
+    for number, (n_sweeps, share) in enumerate(_ROUNDS if n_starts > 1 else ()):
+        if not (active := _active(runs, max_iter)):
+            break
+        problem.advance(active, n_sweeps, max_iter)
+        runs = merge(problem, runs)
+        settled = number and runs[0].converged and agree(runs)
+        for place, run in enumerate(run for run in runs if not run.pruned):
+            far = settled and run.loss > _FAR_BEHIND * abs(runs[0].loss)
+            run.pruned = bool(far) or place >= max(2, share * n_starts)
+    while active := _active(runs, max_iter):
+        problem.take_turn(active, max_iter)
+        runs = merge(problem, runs)
+        for run in runs:
+            run.pruned = run is not runs[0] and (
+                run.pruned or run.loss - runs[0].loss >= _PATIENCE * run.gain(_RECENT)
+            )
+    return runs
+
+
+def agree(runs: Sequence[Run]) -> bool:
+    """Tell whether a quarter of the starts have met in the first run."""
+    return 4 * len(runs[0].starts) >= sum(len(run.starts) for run in runs)
+
+
+def finish(problem: Problem, run: Run, max_iter: int) -> None:
+    """Advance a run until it is done, or has ``max_iter`` iterations in all."""
+    while not run.done and len(run.losses) < max_iter:
+        problem.take_turn([run], max_iter)
+
+
+def _active(runs: list[R], max_iter: int) -> list[R]:
+    return [run for run in runs if not (run.pruned or run.done) and len(run.losses) < max_iter]
+
+
+def merge(problem: Problem, runs: list[R]) -> list[R]:
+    """Sort by loss, and let runs that have met go on as one.
+
+    Losses that differ by rounding alone count as equal, and the earlier start goes first; so the
+    units and the memory order of the array cannot change the winner.
+    """
+    level, levels = -math.inf, {}
+    for run in sorted(runs, key=lambda run: run.loss):
+        if run.loss > level + _TIED * problem.stop.negligible(max(level, 0.0)):
+            level = run.loss
+        levels[run] = level, run.starts[0]
+    runs = sorted(runs, key=levels.__getitem__)
+    if len(runs) == 1:
+        return runs
+    twins = problem.find_twins(runs[:_MOST_COMPARED]).tolist()
+    kept: dict[int, R] = {}
+    for i, run in enumerate(runs[:_MOST_COMPARED]):
+        twin = next((kept[j] for j in kept if twins[i][j]), None)
+        if twin is None:
+            kept[i] = run
+        else:
+            twin.starts += run.starts
+            twin.pruned &= run.pruned
+    return [*kept.values(), *runs[_MOST_COMPARED:]]
+
+
+def start_losses(runs: Sequence[Run]) -> Array:
+    """Return each start's last loss; none is below that of the first run, even by rounding."""
+    losses = np.empty(sum(len(run.starts) for run in runs))
+    for run in runs:
+        losses[run.starts] = max(run.loss, runs[0].loss)
+    return losses
