@@ -4,6 +4,7 @@ from importlib import import_module
 from types import ModuleType
 
 from skmultiway._data import Cells, as_cells
+from skmultiway._linalg.kernels.versions import show_versions
 from skmultiway.decomposition import (
     PARAFAC,
     DTLDInitializer,
@@ -30,6 +31,7 @@ __all__ = [
     "Tucker3",
     "admissible_sizes",
     "as_cells",
+    "show_versions",
 ]
 
 _SUBPACKAGES = (
