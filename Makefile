@@ -1,6 +1,6 @@
 # Each target sets up its own virtual environment on first use, and rebuilds changed kernels.
 PYTHON ?= python3
-BUILD_INPUTS = pyproject.toml setup.py $(wildcard skmultiway/_linalg/kernels/*.p[yx][xi])
+BUILD_INPUTS = pyproject.toml setup.py $(wildcard $(addprefix skmultiway/_linalg/kernels/*.,pyx pxi h))
 KERNEL_TESTS = tests/linalg tests/decomposition/parafac/test_kernels.py
 
 .PHONY: demo test test-bounds lint docs benchmark

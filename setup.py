@@ -14,7 +14,8 @@ CHECKED = bool(os.environ.get("SKMULTIWAY_BOUNDS_CHECKS"))
     Extension(
         "skmultiway._linalg.kernels._compiled",
         [f"{FOLDER}/_compiled.pyx"],
-        depends=glob(f"{FOLDER}/*.pxi"),
+        depends=[*glob(f"{FOLDER}/*.pxi"), *glob(f"{FOLDER}/*.h")],
+        include_dirs=[FOLDER],
         # No flag here ties the result to this CPU, or loosens the rules of floating point.
         extra_compile_args=[] if sys.platform == "win32" else ["-O1" if CHECKED else "-O3", "-g0"],
     ),

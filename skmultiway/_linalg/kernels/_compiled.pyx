@@ -5,7 +5,7 @@ setup.py sets the directives. An object holds its own working arrays, so each th
 
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
-from scipy.linalg.cython_blas cimport ddot, dgemm, dgemv
+from scipy.linalg.cython_blas cimport ddot, dgemm
 
 import numpy as np
 

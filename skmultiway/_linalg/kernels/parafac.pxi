@@ -46,9 +46,9 @@ cdef class ParafacIteration(Iteration):
             else:
                 self.values.contract(mode, self.reduced_rhs)
                 multiply(self.reduced_rhs, self.bases[:width, start:end], False, self.rhs)
-            self.form_grams(mode)
+            width = self.form_grams(mode)
             self.solver.solve(
-                self.grams, self.class_of[start:end], self.rhs, point[:, start:end],
+                self.grams[:width], self.class_of[start:end], self.rhs, point[:, start:end],
                 self.nonnegative[mode],
             )
             self.take_factor(point, mode)
@@ -88,8 +88,8 @@ cdef class ParafacIteration(Iteration):
                 pair += i + 1
         return 0
 
-    cdef int form_grams(self, index mode) except -1 nogil:
-        """Fill in the lower triangle of each class's Gram matrix, with the ridge."""
+    cdef index form_grams(self, index mode) except -1 nogil:
+        """Fill in the lower triangle of each class's Gram matrix, with the ridge; count them."""
         cdef index n_classes = self.weights.starts[mode + 1] - self.weights.starts[mode]
         cdef index i, j, pair, which, other
         cdef double extra
@@ -108,7 +108,7 @@ cdef class ParafacIteration(Iteration):
                 for j in range(i + 1):
                     self.grams[which, i, j] = self.pairs[i * (i + 1) // 2 + j, which]
                 self.grams[which, i, i] += extra
-        return 0
+        return n_classes
 
     cdef double loss(self, double[:, ::1] point) except? -1 nogil:
         """Return the loss from the last mode's equations, less that of the ridge."""

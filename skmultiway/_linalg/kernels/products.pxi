@@ -1,4 +1,7 @@
-# Row-major products through the BLAS, and the mirror of decomposition/_parafac/tree.py.
+# Row-major products, and the mirror of decomposition/_parafac/tree.py.
+
+cdef extern from "skinny.h" nogil:
+    bint skinny_product(const double*, const double*, double*, int, int, int, int, int, int, bint)
 
 
 cdef int multiply(
@@ -16,30 +19,39 @@ cdef int multiply(
         int left_step = max(left.shape[1], left.strides[0] // <index>sizeof(double))
         int right_step = max(right.shape[1], right.strides[0] // <index>sizeof(double))
         int out_step = max(out.shape[1], out.strides[0] // <index>sizeof(double))
-        double one = 1, zero = 0
-        char how = b"T" if transposed else b"N", plain = b"N"
     assert depth <= left.shape[1] and n_rows <= out.shape[0] and n_columns <= out.shape[1]
-    dgemm(
-        &how, &plain, &n_columns, &n_rows, &depth, &one, <double*>&right[0, 0], &right_step,
-        <double*>&left[0, 0], &left_step, &zero, &out[0, 0], &out_step,
+    product(
+        &left[0, 0], &right[0, 0], &out[0, 0], n_rows, n_columns, depth, left_step, right_step,
+        out_step, transposed,
     )
     return 0
 
 
-cdef inline void matrix_times(
-    double* matrix, int n_rows, int n_columns, double* vector, double* out
+cdef void product(
+    const double* left, const double* right, double* out, int n_rows, int n_columns, int depth,
+    int left_step, int right_step, int out_step, bint transposed,
 ) noexcept nogil:
-    cdef int step = 1
     cdef double one = 1, zero = 0
-    dgemv("T", &n_columns, &n_rows, &one, matrix, &n_columns, vector, &step, &zero, out, &step)
+    cdef char how = b"T" if transposed else b"N", plain = b"N"
+    if not skinny_product(
+        left, right, out, n_rows, n_columns, depth, left_step, right_step, out_step, transposed
+    ):
+        dgemm(
+            &how, &plain, &n_columns, &n_rows, &depth, &one, <double*>right, &right_step,
+            <double*>left, &left_step, &zero, out, &out_step,
+        )
+
+
+cdef inline void matrix_times(
+    const double* matrix, int n_rows, int n_columns, const double* vector, double* out
+) noexcept nogil:
+    product(vector, matrix, out, 1, n_rows, n_columns, n_columns, n_columns, n_rows, True)
 
 
 cdef inline void times_matrix(
-    double* vector, double* matrix, int n_rows, int n_columns, double* out
+    const double* vector, const double* matrix, int n_rows, int n_columns, double* out
 ) noexcept nogil:
-    cdef int step = 1
-    cdef double one = 1, zero = 0
-    dgemv("N", &n_columns, &n_rows, &one, matrix, &n_columns, vector, &step, &zero, out, &step)
+    product(vector, matrix, out, 1, n_columns, n_rows, n_rows, n_columns, n_columns, False)
 
 
 cdef inline double dot(double* left, double* right, int length) noexcept nogil:

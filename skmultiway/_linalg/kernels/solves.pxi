@@ -40,6 +40,8 @@ cdef class LevelSolver:
         """Replace each column of ``factor`` by the solution that is nearest to it."""
         cdef index n_left = factor.shape[1], n_again, attempt, batch, lane, level, i
         cdef index levels[LANES]
+        if grams.shape[0] == 1 and not nonnegative:
+            return self.solve_shared(grams, rhs, factor)
         for i in range(self.size):
             for level in range(n_left):
                 self.free[i, level] = 0.0 if nonnegative and factor[i, level] <= 0 else 1.0
@@ -67,6 +69,37 @@ cdef class LevelSolver:
             n_left = n_again
             if n_left == 0:
                 break
+        return 0
+
+    cdef int solve_shared(self, const double[:, :, :] grams, const double[:, ::1] rhs,
+                          double[:, ::1] factor) except -1 nogil:
+        """Solve without bounds for one Gram matrix: decompose it once, and substitute row by row."""
+        cdef index i, j, k, level, n_levels = factor.shape[1]
+        cdef double value
+        for i in range(self.size):
+            for j in range(i + 1):
+                value = grams[0, i, j] if j < i else grams[0, i, i] * (1 + DAMPING) + TINY
+                for k in range(j):
+                    value -= self.vectors[ROW, k, 0] * self.lower[j, k, 0]
+                if j < i:
+                    self.vectors[ROW, j, 0] = value
+                    self.lower[i, j, 0] = value * self.vectors[INVERSE, j, 0]
+            self.vectors[INVERSE, i, 0] = 1 / max(value, 0.1 * (DAMPING * grams[0, i, i] + TINY))
+            value = DAMPING * grams[0, i, i] + TINY
+            for level in range(n_levels):
+                factor[i, level] = rhs[i, level] + value * factor[i, level]
+            for k in range(i):
+                value = self.lower[i, k, 0]
+                for level in range(n_levels):
+                    factor[i, level] -= value * factor[k, level]
+        for i in range(self.size - 1, -1, -1):
+            value = self.vectors[INVERSE, i, 0]
+            for level in range(n_levels):
+                factor[i, level] *= value
+            for k in range(i + 1, self.size):
+                value = self.lower[k, i, 0]
+                for level in range(n_levels):
+                    factor[i, level] -= value * factor[k, level]
         return 0
 
     cdef int load(self, const double[:, :, :] grams, const index[::1] gram_of,

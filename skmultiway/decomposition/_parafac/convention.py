@@ -14,18 +14,15 @@ def conventional(factors: list[Array], conditions: Conditions) -> tuple[list[Arr
     Factors are ``(levels, R)`` and may hold NaN. A column's largest element is positive in every
     mode but the first whose sign is free, which is mode 0 unless that is constrained.
     """
-    n_components = factors[0].shape[1]
     units, lengths = zip(*map(unit_columns, factors), strict=True)
     sizes = np.prod(lengths, axis=0)
-    carriers = conditions.sign_carriers(n_components)
-    signs = []
-    for mode, unit in enumerate(units):
-        free = conditions.per_mode[mode].free_signs(n_components) & (carriers != mode)
-        signs.append(np.where(free, column_signs(unit), 1.0))
-    owed = np.prod(signs, axis=0)
+    carries = conditions.sign_carriers(len(sizes)) == np.arange(len(units))[:, None]
+    free = ~carries & [constraint.free_signs(len(sizes)) for constraint in conditions.per_mode]
+    scales = np.ones(free.shape)
+    for mode in np.flatnonzero(free.any(axis=1)):
+        scales[mode, free[mode]] = column_signs(units[mode])[free[mode]]
+    scales = np.where(carries, scales.prod(axis=0), scales)
+    scales[0] *= sizes
     order = np.argsort(-sizes, kind="stable")
-    result = []
-    for mode, (unit, sign) in enumerate(zip(units, signs, strict=True)):
-        scale = sign * np.where(carriers == mode, owed, 1.0) * (sizes if mode == 0 else 1.0)
-        result.append((unit * scale + 0.0)[:, order])  # adding 0 turns -0 into 0
-    return result, order
+    # Adding 0 turns -0 into 0.
+    return [(u * s + 0.0)[:, order] for u, s in zip(units, scales, strict=True)], order

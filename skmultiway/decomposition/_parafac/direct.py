@@ -29,7 +29,7 @@ class DirectMethod:
     method: str
     pair: tuple[int, int]
     symmetric: bool = False
-    hasty: bool = False  # fill missing cells from rough fits of 1, 2, 4, ... components
+    hasty: bool = False  # for a start: no cycle, and missing cells from fits of rank 1, 2, 4, ...
     refill: bool = False  # fill missing cells once more, from the fit with all the components
 
     def conditions(self, n_modes: int) -> Conditions:
@@ -80,7 +80,7 @@ def direct_fit(data: Observed, n_components: int, how: DirectMethod, detail: boo
             if not how.hasty or rank.bit_count() == 1:
                 problem = _problem(data, rank, how)
                 fit = _decompose(problem, filled(data, fill), how, detail=False)
-                run = Run(problem.join(fit.factors), fit.losses[fit.best, 2])
+                run = Run(problem.join(fit.factors))
                 problem.advance([run], tuning.FILL_SWEEPS, tuning.FILL_SWEEPS)
                 fill = problem.split(run.point)
     return _decompose(_problem(data, n_components, how), filled(data, fill), how, detail)
@@ -119,7 +119,12 @@ def _decompose(problem: ParafacProblem, array: Array, how: DirectMethod, detail:
     best: tuple[tuple[bool, float, int], Array] | None = None
     for start in range(0, len(matrices), _BATCH):
         batch = slice(start, start + _BATCH)
-        eigenvalues[batch], factors, by_diagonal = pencil.decompose(matrices[batch], how.symmetric)
+        parts = pencil.decompose(matrices[batch], how.symmetric)
+        eigenvalues[batch], factors, by_diagonal, explained = parts
+        if how.hasty:  # of those that rounding cannot tell apart, the first
+            chosen = int(np.argmax(explained >= (1 - 1e-9) * explained.max()))
+            (run,) = as_runs(*(factor[chosen : chosen + 1] for factor in factors))
+            return DirectFit(problem.split(run.point), pencil.rank, eigenvalues, losses, chosen)
         runs = as_runs(*factors)
         if detail:
             losses[batch, 0] = [run.loss for run in as_runs(factors[0], factors[1], by_diagonal)]
@@ -132,7 +137,7 @@ def _decompose(problem: ParafacProblem, array: Array, how: DirectMethod, detail:
             if best is None or key < (best[0][0], best[0][1] - problem.stop.resolution(key[1]), 0):
                 best = key, run.point
     assert best is not None
-    return DirectFit(problem.split(best[1]), matrices.shape[1], eigenvalues, losses, best[0][2])
+    return DirectFit(problem.split(best[1]), pencil.rank, eigenvalues, losses, best[0][2])
 
 
 def _eigenproblems(slabs: Array, n_components: int, how: DirectMethod) -> tuple[Pencil, Array]:

@@ -60,6 +60,10 @@ class Pencil:
         reference = principal[0] + _mixtures(principal[1:], 1)[0] / 4
         return cls(rows[:rank], columns[:rank], slabs, reference)
 
+    @property
+    def rank(self) -> int:
+        return len(self.rows)
+
     def ratios(self, slabs: Array) -> Array:
         """Step 4: divide by the reference."""
         return slabs @ _inverse(self.reference)
@@ -80,8 +84,13 @@ class Pencil:
         others = [_mixtures(principal[1:], _N_MIXTURES + 1)[1:]] if len(principal) > 2 else []
         return self, self.ratios(np.concatenate([second, *others]))
 
-    def decompose(self, matrices: Array, symmetric: bool) -> tuple[Array, list[Array], Array]:
-        """Steps 6 to 10': return the eigenvalues, three factors, and step 10's third factor."""
+    def decompose(
+        self, matrices: Array, symmetric: bool
+    ) -> tuple[Array, list[Array], Array, Array]:
+        """Do steps 6 to 10' for each matrix.
+
+        Return the eigenvalues, three factors, step 10's third factor, and the explained squares.
+        """
         eigenvalues, vectors = self._eigen(matrices, symmetric)
         inverse = _inverse(vectors)
         first = vectors.swapaxes(1, 2)
@@ -93,7 +102,8 @@ class Pencil:
         gram = (first @ first.swapaxes(1, 2)) * (second @ second.swapaxes(1, 2))
         rhs = _diagonals(first, second, self.slabs)
         by_regression = np.linalg.solve(damped(gram), rhs)
-        return eigenvalues, [first @ self.rows, second @ self.columns, by_regression], by_diagonal
+        factors = [first @ self.rows, second @ self.columns, by_regression]
+        return eigenvalues, factors, by_diagonal, (rhs * by_regression).sum(axis=(1, 2))
 
     def _eigen(self, matrices: Array, symmetric: bool) -> tuple[Array, Array]:
         """Return the eigenvalues, and real unit vectors that span the eigenvectors."""

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -43,7 +43,7 @@ class ParafacProblem(Problem):
         self.stop = StoppingRule(
             tol, data.sum_of_squares, not rough, data.size > tuning.SMALL_ARRAY
         )
-        self._starts = np.cumsum([0, *data.shape])
+        self._starts = _first_levels(data.shape)
         self._slices = [slice(a, b) for a, b in pairwise(self._starts.tolist())]
         self._idle: list[Any] = []  # compiled iterations that no thread is using
         if conditions.by_level(0):  # its update is then an exact solve
@@ -114,7 +114,7 @@ class ParafacProblem(Problem):
         cells = self.data.size if block is None else block.values.size
         masked = 0 if block is None or block.masks is None else block.masks.size
         solves = size * (tuning.LEVEL_WORK + size * size) * self._starts[-1]
-        return float(4 * size * cells + 2 * size * size * masked + solves)
+        return float(tuning.SWEEP_WORK + 4 * size * cells + 2 * size * size * masked + solves)
 
     @cached_property
     def is_compiled(self) -> bool:
@@ -151,14 +151,17 @@ class ParafacProblem(Problem):
         block = self.data.block
         assert block is not None
         table, classes = block.classes
-        given = [(s, b) for s, b in zip(self._slices, self.equations.bases) if b is not None]  # noqa: B905
+        given = [(self._slices[m], b) for m, b in enumerate(self.equations.bases) if b is not None]
         bases = np.zeros((max((len(basis) for _, basis in given), default=1), self._starts[-1]))
         for levels, basis in given:
             bases[: len(basis), levels] = basis
-        trees = [(*as_matrix(a), np.cumsum([0, *a.shape])) for a in (block.values, table)]
+        trees = [(*as_matrix(a), _first_levels(a.shape)) for a in (block.values, table)]
         bounded = np.array([c.nonnegative for c in self.conditions.per_mode], dtype=np.intp)
-        class_of = np.resize(
-            np.concatenate(classes), self._starts[-1]
-        )  # all 0 if there are no masks
+        class_of = np.concatenate(classes) if table.size > 1 else np.zeros(bases.shape[1], np.intp)
         sizes = self._starts, class_of, bases, bounded, self.size
         return *trees, *sizes, self.data.sum_of_squares, self.equations.ridge, self.stop.thresholds
+
+
+def _first_levels(shape: Sequence[int]) -> Array:
+    """Return where each mode's levels begin in a point, and where the last ones end."""
+    return np.array([0, *accumulate(shape)], dtype=np.intp)

@@ -52,7 +52,7 @@ class ScheduledProblem(ParafacProblem):
         longest, others = _system_size(self.data, self.conditions, self.size)
         solve = (longest + others / 3) * others**2 + tuning.LEVEL_WORK * (longest + others) * others
         sweep = self.work + (0 if self.is_compiled else tuning.CALL_WORK)
-        return (2 * self.work + 5 * tuning.CALL_WORK + solve) / sweep
+        return (3 * self.work + tuning.STEP_CALLS * tuning.CALL_WORK + solve) / sweep
 
     def take_turn(self, runs: Sequence[Any], max_iter: int) -> None:
         stepping = [run for run in runs if run.losses and (self.solver == "lm" or run.needs_lm)]
@@ -63,8 +63,8 @@ class ScheduledProblem(ParafacProblem):
         self.advance(sweeping, 1 if self.solver == "lm" else self._turn, max_iter)
         best = min(runs, key=lambda run: run.loss)
         for run in runs:
-            slow = len(run.losses) > tuning.SLOW and self.step_price < math.inf
-            if run.converged and run is best and slow and not run.stepped:
+            unchecked = run is best and not run.stepped and self.step_price < math.inf
+            if run.converged and unchecked and self._cancels(run):
                 run.converged, run.needs_lm = False, True  # in a swamp, sweeps may only seem to end
             elif run.converged:
                 self._revive(run, max_iter)
@@ -76,7 +76,7 @@ class ScheduledProblem(ParafacProblem):
 
     @property
     def _turn(self) -> int:
-        return int(np.clip(tuning.TURN_IN_STEPS * self.step_price, *tuning.TURN))
+        return int(min(max(tuning.TURN_IN_STEPS * self.step_price, tuning.TURN[0]), tuning.TURN[1]))
 
     def _cancels(self, run: ParafacRun) -> bool:
         cosines = self.cosines(run.point)
@@ -88,7 +88,8 @@ class ScheduledProblem(ParafacProblem):
         They get random parts of the largest component. Their scores stay 0, and so does the loss.
         """
         has_room = run.revivals < tuning.REVIVALS and len(run.losses) < max_iter - tuning.TURN[0]
-        if not (has_room and self.conditions.only_bounds) or self.stop.is_near_exact(run.loss):
+        bounded = self.conditions.only_bounds and not self.conditions.all_free
+        if not (has_room and bounded) or self.stop.is_near_exact(run.loss):
             return
         sizes, n_samples = self.lengths(run.point)[:, 0], self.data.shape[0]
         dead = np.flatnonzero(sizes <= 1e-12 * sizes.max())

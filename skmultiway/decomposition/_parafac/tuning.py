@@ -31,15 +31,16 @@ FILL_SWEEPS = 15
 SMALL_ARRAY = 2**20  # cells; up to here, the compiled sweep on one thread beats a threaded BLAS
 MOST_COMPILED_WORK = 2**27  # operations of a sweep; it keeps an interrupt waiting under 2 seconds
 WORTH_THREADS = 2e7  # operations; a thread takes as long to start as a tenth of them
+SWEEP_WORK = 1e5  # operations that take as long as the calls within a compiled sweep
 LEVEL_WORK = 100  # operations per level and component, beside those that the formulas count
-CALL_WORK = 2e6  # operations that take as long as the Python calls of a sweep
+CALL_WORK = 3e6  # the same for the Python calls of a sweep in NumPy
+STEP_CALLS = 7  # a Levenberg-Marquardt step has this many times those calls
 
 # Levenberg-Marquardt steps
 LM_NUMBERS = 2**26  # the most entries of V'V that they may hold
 TURN = (30, 400)  # sweeps between decisions; within these, as many as the next line says
 TURN_IN_STEPS = 4  # sweeps go on for the price of this many steps, since most never need any
 STALL = (7, 0.1)  # sweeps stall if their gains take more than 7 to fall to a tenth
-SLOW = 150  # sweeps; steps check the end of a run that took more
 WINDOW = 20  # steps between decisions, and iterations over which a gain is judged
 FIRST_DAMPING = 1e-3
 UNDAMPED = 1e-8
