@@ -16,6 +16,7 @@ from skmultiway.exceptions import DegeneracyWarning, MissingDataWarning, Uniquen
 _DEGENERATE_PAIR = -0.85  # a triple cosine
 _DEGENERATE_GROUP = 0.02  # what is left of the sum of squares when the group is added up
 _NEGLIGIBLE = 1e-7  # a component's size, relative to the array's
+_FAINT = 1e-3
 _PROPORTIONAL = 1 - 1e-10
 
 
@@ -32,7 +33,12 @@ def component_troubles(
     None where missing cells need no comment.
     """
     scores, sizes = unit_columns(factors[0])
-    present = sizes > _NEGLIGIBLE * math.sqrt(observed.sum_of_squares / observed.mean_weight)
+    cosines = np.array([unit.T @ unit for unit in (scores, *factors[1:])])
+    shares = sizes / math.sqrt(observed.sum_of_squares / observed.mean_weight)
+    present = shares > _NEGLIGIBLE
+    if shares.min() < _FAINT:  # rounding lets a surplus component grow a little, against another
+        members = _degenerate(cosines.prod(axis=0), diverged)
+        present[members] &= shares[members] > _FAINT
     if loose is not None:
         seen = observed_squares(observed, [factor.T for factor in factors], weighted=False)
         hidden = np.flatnonzero(present & (loose | is_hidden(observed, seen, sizes**2)))
@@ -45,7 +51,6 @@ def component_troubles(
                 "missing_weight or alpha in PARAFAC, or fewer missing cells, as with "
                 "ScatterMasker(below='zero') or fill='interpolate'."
             )
-    cosines = np.array([unit.T @ unit for unit in (scores, *factors[1:])])
     cosines *= np.outer(present, present) | np.eye(len(sizes), dtype=bool)
     np.fill_diagonal(cosines[0], 1.0)
     bilinear = sum(length > 1 for length in observed.shape) <= 2

@@ -44,6 +44,14 @@ def test_ones(Estimator, shape):
     assert_allclose(model.inverse_transform(model.transform(np.ones(shape))), 1)
 
 
+@pytest.mark.parametrize("n_components", [2, 3])
+@pytest.mark.parametrize("shape", [(2, 3, 5), (2, 4, 9), (3, 4, 5), (6, 7, 25)])
+def test_components_made_of_rounding_are_surplus_and_not_degenerate(shape, n_components):
+    with pytest.warns(UniquenessWarning, match="surplus") as caught:
+        PARAFAC(n_components).fit(np.ones(shape))
+    assert len(caught) == 1
+
+
 @both
 @pytest.mark.parametrize(
     ("X", "message"),
