@@ -12,7 +12,7 @@ from skmultiway._data._check import Multiway, check_multiway
 from skmultiway._data._labels import Labels
 from skmultiway._utils import Array
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class MultiwayEstimator(BaseEstimator):

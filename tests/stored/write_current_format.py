@@ -21,11 +21,13 @@ def fitted_models():
         2: mw.LinearBasis(np.column_stack([truth[2], np.ones(6)])),
     }
     tied = mw.PARAFAC(2, constraints={2: mw.TiedTo(1)}, init=mw.DTLDInitializer(symmetric=True))
+    filling = ScatterMasker(below="zero", above=True, fill="interpolate")
     return {
         "parafac": (mw.PARAFAC(2, constraints="nonnegative").fit(labelled), X),
         "parafac_flat_float32": (mw.PARAFAC(2, sample_shape=(12, 6)).fit(flat), flat),
         "parafac_constrained": (mw.PARAFAC(2, constraints=constraints).fit(X, cell_weight=2), X),
         "parafac_tied": (tied.fit(symmetric), symmetric),
+        "parafac_penalized": (mw.PARAFAC(2, missing_weight=0.01, alpha=0.01).fit(X), X),
         "dtld": (mw.DTLDInitializer(2, method="slabs").fit(X), X),
         "tucker1": (mw.Tucker1(2).fit(X), X),
         "tucker2": (mw.Tucker2(2).fit(labelled), X),
@@ -33,13 +35,16 @@ def fitted_models():
         "tucker3_rotated": (mw.rotation.rotate(mw.Tucker3(2).fit(X), loadings=1), X),
         "scaler": (MultiwayScaler(center=0, scale=2).fit(X), X),
         "masker": (ScatterMasker().fit(labelled), np.nan_to_num(X)),
+        "masker_filling": (filling.fit(labelled), np.nan_to_num(X)),
     }
 
 
 if __name__ == "__main__":
     folder = Path(__file__).parent / f"format{FORMAT_VERSION}"
-    folder.mkdir()  # fails if the format has been stored: those files must never change
+    folder.mkdir(exist_ok=True)
     for name, (model, X) in fitted_models().items():
+        if (folder / f"{name}.pkl").exists():  # a stored file must never change
+            continue
         values = {"X": X, "transform": model.transform(X)}
         if hasattr(model, "reconstruct"):
             values |= {"reconstruct": model.reconstruct(), "score": model.score(X)}
