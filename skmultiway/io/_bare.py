@@ -5,12 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from skmultiway._utils import Array
-from skmultiway.io._grid import read_cells
+from skmultiway.io._grid import as_header, read_cells
 from skmultiway.io._numbers import NumberFormat, is_number
-from skmultiway.io._source import Row, Table, check_short_rows, filled_width
+from skmultiway.io._source import OtherContent, Row, Table, check_short_rows, filled_width
 from skmultiway.io._wavelengths import NANOMETRES, ROLES, Grid, check_axis
 
 Given = dict[str, Array]
+
+
+class NoGrid(OtherContent):
+    """The table has no grid; ``shape`` is that of the numbers that it has."""
+
+    shape: tuple[int, int] = (0, 0)
 
 
 def numeric_rows(table: Table, numbers: NumberFormat) -> list[Row]:
@@ -67,29 +73,37 @@ def _is_axis(numbers: Array) -> bool:
     return bool(np.all((numbers >= NANOMETRES[0]) & (numbers <= NANOMETRES[1])))
 
 
-def explain_no_grid(table: Table, numbers: NumberFormat, given: Given) -> ValueError:
+def explain_no_grid(table: Table, numbers: NumberFormat, given: Given) -> NoGrid:
     """Say what the table holds instead of a grid."""
     rows = numeric_rows(table, numbers)
     width = max((filled_width(row.cells) for row in rows), default=0)
+    error = NoGrid(_describe_numbers(rows, width, given))
+    # What is left of a matrix may be no more than its row of wavelengths.
+    headers = filter(None, map(as_header, table.rows[-3:]))
+    error.shape = len(rows), max([width, *(len(header.columns) for header in headers)])
+    return error
+
+
+def _describe_numbers(rows: list[Row], width: int, given: Given) -> str:
     long = "For a table with one row per cell, use from_long."
     if not rows:
-        return ValueError(
+        return (
             "Found no grid of numbers with wavelengths along its top and its side. Export the "
             f"excitation-emission matrix as text or .xlsx. {long}"
         )
     found = f"Found {len(rows)} x {width} numbers from line {rows[0].number}"
     if given:
         counts = " and ".join(f"{len(axis)} {role}" for role, axis in given.items())
-        return ValueError(
+        return (
             f"{found}, which the {counts} wavelengths do not fit. Give one wavelength for each "
             "row and each column of intensities, with emission= and excitation=."
         )
     if min(len(rows), width) <= 2:
-        return ValueError(
+        return (
             f"{found}: a single scan, not an excitation-emission matrix. Export the whole matrix "
             "or, to read one emission scan, pass its wavelength as excitation=[...]."
         )
-    return ValueError(
+    return (
         f"{found}, but not wavelengths ({NANOMETRES[0]:g} to {NANOMETRES[1]:g} nm) both above and "
         "beside them. If this is an excitation-emission matrix, pass those that it lacks as "
         f"emission= and excitation=. {long}"

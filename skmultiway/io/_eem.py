@@ -2,20 +2,12 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from skmultiway._utils import (
-    check_choice,
-    import_extra,
-    list_briefly,
-    public,
-    run_tasks,
-    warn,
-)
-from skmultiway.exceptions import MultiwayWarning
+from skmultiway._utils import check_choice, import_extra, list_briefly, public, run_tasks
 from skmultiway.io._file import Landscape, Reader
-from skmultiway.io._folder import list_files, name_samples
+from skmultiway.io._folder import label_samples, list_files, report_left_out, try_reading
+from skmultiway.io._samples import choose_samples
 from skmultiway.io._source import check_path
 from skmultiway.io._stack import stack
 
@@ -38,17 +30,18 @@ def read_eem(
 ) -> DataArray:
     r"""Read one excitation-emission matrix from a text file or an .xlsx workbook.
 
-    The layout is recognised from the content. It is a grid with wavelengths along its top and its
-    side, or a pair of columns for each scan, with any titles and logs around it. The options are
-    for files that are ambiguous: the error then names the one that settles the matter.
+    The layout is recognised from the content: a grid with wavelengths along its top and its side,
+    a pair of columns for each scan, scans one below another, or a row for each cell, with any
+    titles and logs around it. The options are for files that are ambiguous: the error then names
+    the one that settles the matter.
 
     Parameters
     ----------
     path : str or path-like
         The file.
     rows : {"emission", "excitation"}, optional
-        What the rows of the file are. By default its labels, its ranges of wavelengths and the
-        side of the diagonal that holds the light decide.
+        What the rows of the file are; with a row for each cell, its first column of wavelengths.
+        By default the labels, the wavelengths and the intensities decide.
     emission, excitation : array-like, optional
         Wavelengths in nm that the file lacks, in the file's order.
     decimal : {".", ","}, optional
@@ -88,8 +81,14 @@ def read_eem(
     file = check_path(path, "path")
     if file.is_dir():
         raise ValueError(f"{file} is a folder. Use read_eems to read all its files.")
-    landscape = reader.read(file)
-    return xarray.DataArray(landscape.values, coords=_coordinates(landscape))
+    samples = reader.read(file)
+    if len(samples) > 1:
+        raise ValueError(
+            f"{file}: The sheets or samples {list_briefly(map(repr, samples))} each hold a grid. "
+            "Use read_eems to read them all, or choose a sheet with sheet=."
+        )
+    (landscape,) = samples.values()
+    return xarray.DataArray(landscape.values, _coordinates(landscape), list(landscape.axes))
 
 
 @public("skmultiway.io")
@@ -97,6 +96,7 @@ def read_eems(
     paths: Any,
     *,
     align: str = "exact",
+    ending: str | None = None,
     rows: str | None = None,
     emission: Any = None,
     excitation: Any = None,
@@ -108,18 +108,22 @@ def read_eems(
     n_jobs: int | None = None,
     verbose: bool = False,
 ) -> DataArray:
-    r"""Read one excitation-emission matrix from each of many files, and stack them as samples.
+    r"""Read the excitation-emission matrices of many files, and stack them as samples.
 
     Parameters
     ----------
     paths : str, path-like or iterable of them
         Files, folders, or patterns such as ``"run/**/*.csv"``. A list keeps its order; otherwise
-        files are sorted by name, ``s2`` before ``s10``. In a folder, hidden files are ignored,
-        and one that holds no grid is skipped with a warning unless it is named like a table.
+        files are sorted by name, ``s2`` before ``s10``. Of a folder or a pattern, the files that
+        are no samples (absorbance, notes, contour copies) are left out with a warning. A sample
+        that cannot be read is an error. A folder with only subfolders and notes is searched.
     align : {"exact", "cut", "interpolate"}, default="exact"
         What to do if the wavelengths differ by more than 0.01 nm: refuse the odd files by name;
         keep the wavelengths that all share; or interpolate linearly onto the most common
         wavelengths, within the range that all cover.
+    ending : str, optional
+        Read only the files whose stem ends in this text, and drop it from the names. With an
+        Aqualog, ``"SEM"`` gives the samples and ``"BEM"`` their blanks, under the same names.
     rows, emission, excitation, decimal, na_values, sheet, encoding, max_file_size
         As in :func:`read_eem`, for every file.
     n_jobs : int, optional
@@ -130,7 +134,9 @@ def read_eems(
     Returns
     -------
     xarray.DataArray of shape (n_samples, n_emission, n_excitation)
-        The samples are named after the files, and the wavelengths ascend.
+        The wavelengths ascend. Samples are named after their files or, in a file of several, as
+        they are there. If they come from several folders, the coordinate ``folder`` says which.
+        ``attrs["left_out"]`` lists the files that were left out, if any, and why.
 
     Examples
     --------
@@ -148,40 +154,21 @@ def read_eems(
     reader = Reader.check(
         rows, emission, excitation, decimal, na_values, sheet, encoding, max_file_size
     )
-    files = list_files(paths)
+    files = list_files(paths, ending)
     # A worker that was started earlier may stand in another directory.
-    tasks = [(reader, path if n_jobs is None else path.absolute()) for path in files]
-    results = run_tasks(_try_reading, tasks, n_jobs=n_jobs, verbose=verbose, unit="file")
-    landscapes = _keep_readable(files, dict(zip(files, results, strict=True)))
-    stacked = stack(landscapes, align)
-    samples = ("sample", name_samples(list(landscapes)))
-    return xarray.DataArray(stacked.values, coords=[samples, *_coordinates(stacked)])
+    tasks = [(reader.read, path if n_jobs is None else path.absolute()) for path in files]
+    results = run_tasks(try_reading, tasks, n_jobs=n_jobs, verbose=verbose, unit="file")
+    samples, left_out = choose_samples(reader, files, dict(zip(files, results, strict=True)))
+    by_place = {
+        f"{path} ({name})" if name else str(path): landscape
+        for path, landscapes in samples.items()
+        for name, landscape in landscapes.items()
+    }
+    stacked = stack(by_place, align)
+    coordinates = label_samples(samples, ending) | _coordinates(stacked)
+    dims = ["sample", *stacked.axes]
+    return xarray.DataArray(stacked.values, coordinates, dims, attrs=report_left_out(left_out))
 
 
-def _coordinates(landscape: Landscape) -> list[Any]:
-    return [(role, axis, {"units": "nm"}) for role, axis in landscape.axes.items()]
-
-
-def _try_reading(reader: Reader, path: Path) -> Landscape | str:
-    """Return the cause of a failure, so that one error can name all the bad files."""
-    try:
-        return reader.read(path)
-    except ValueError as error:
-        return str(error)
-
-
-def _keep_readable(
-    required: dict[Path, bool], results: dict[Path, Landscape | str]
-) -> dict[Path, Landscape]:
-    landscapes = {path: one for path, one in results.items() if not isinstance(one, str)}
-    failed = [path for path in results if path not in landscapes]
-    if fatal := [path for path in failed if required[path] or not landscapes]:
-        others = f" These cannot be read either: {list_briefly(fatal[1:])}." if fatal[1:] else ""
-        raise ValueError(f"{results[fatal[0]]}{others}")
-    if failed:
-        warn(
-            f"Skipped {list_briefly(path.name for path in failed)}: no grid could be read there. "
-            "read_eem gives the cause, and a pattern such as '*.csv' leaves them out.",
-            MultiwayWarning,
-        )
-    return landscapes
+def _coordinates(landscape: Landscape) -> dict[str, Any]:
+    return {role: (role, axis, {"units": "nm"}) for role, axis in landscape.axes.items()}

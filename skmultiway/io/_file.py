@@ -1,20 +1,25 @@
-"""One file, read as one excitation-emission matrix."""
+"""One file, read as the excitation-emission matrix of each sample in it."""
 
 from __future__ import annotations
 
-from contextlib import suppress
+from collections.abc import Callable
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from skmultiway._utils import Array, check_choice, check_number, list_briefly
+from skmultiway._utils import Array, check_choice, check_number
 from skmultiway.io._bare import Given, explain_no_grid, find_bare_grid
-from skmultiway.io._grid import find_grid, split_grid
+from skmultiway.io._grid import check_not_synchronous, find_grids, split_grid
 from skmultiway.io._numbers import NumberFormat
-from skmultiway.io._source import Table, Text, naming, open_source
-from skmultiway.io._wavelengths import ROLES, Grid, describe, find_row_role, same_wavelengths
+from skmultiway.io._orientation import find_row_role
+from skmultiway.io._scans import find_stacked, find_titled, find_triplets
+from skmultiway.io._source import OtherContent, Table, Text, naming, open_source
+from skmultiway.io._wavelengths import ROLES, Grid, describe, same_wavelengths
+
+T = TypeVar("T")
 
 
 class Landscape(NamedTuple):
@@ -23,19 +28,19 @@ class Landscape(NamedTuple):
     values: Array
     emission: Array
     excitation: Array
+    # How the file had it:
+    rows: str = "emission"
+    margins: tuple[bytes, bytes] = (b"", b"")
+    is_listed: bool = False
 
     @property
     def axes(self) -> dict[str, Array]:
         return {"emission": self.emission, "excitation": self.excitation}
 
 
-class _NoGrid(ValueError):
-    """The table holds something else, as a sheet of notes does."""
-
-
 @dataclass(frozen=True)
 class Reader:
-    """The checked options of ``read_eem``."""
+    """The checked options of a reader."""
 
     rows: str | None
     given: Given
@@ -66,43 +71,51 @@ class Reader:
             check_number(max_file_size, "max_file_size"),
         )
 
-    def read(self, path: Path) -> Landscape:
+    def read(self, path: Path) -> dict[str, Landscape]:
+        """Return each sample by its name in the file, which is empty for a single one."""
+        return self.read_tables(path, self._read_table)
+
+    def read_tables(self, path: Path, read: Callable[[Table], dict[str, T]]) -> dict[str, T]:
+        """Gather what ``read`` finds in a text file, or in the sheets of a workbook."""
         with naming(path):
             source = open_source(path, self.encoding, self.sheet, self.max_file_size)
             if isinstance(source, Text):
-                return self._read_table(split_grid(source))
-            return self._read_workbook(source)
+                return read(split_grid(source))
+            found, without = {}, []
+            for title, table in source.items():
+                try:
+                    with naming(f"Sheet {title!r}"):
+                        found[title] = read(table)
+                except OtherContent as error:
+                    without.append((len(table.rows), error))
+            if not source:
+                raise OtherContent("The workbook has no visible sheet. Choose one with sheet=.")
+            if not found:
+                raise max(without, key=lambda pair: pair[0])[1]
+        if len(found) == 1:
+            return found.popitem()[1]
+        return {
+            f"{title}/{name}" if name else title: sample
+            for title, samples in found.items()
+            for name, sample in samples.items()
+        }
 
-    def _read_workbook(self, sheets: dict[str, Table]) -> Landscape:
-        found: dict[str, Landscape | ValueError] = {}
-        without: dict[str, ValueError] = {}
-        for name, table in sheets.items():
-            try:
-                found[name] = self._read_table(table)
-            except _NoGrid as error:
-                without[name] = error
-            except ValueError as error:
-                found[name] = error
-        if len(found) > 1:
-            names = list_briefly(map(repr, found))
-            raise ValueError(f"The sheets {names} each hold a grid. Choose one with sheet=.")
-        if not sheets:
-            raise ValueError("The workbook has no visible sheet. Choose one with sheet=.")
-        name = next(iter(found or sorted(without, key=lambda name: -len(sheets[name].rows))))
-        result = (without | found)[name]
-        if isinstance(result, ValueError):
-            raise ValueError(f"Sheet {name!r}: {result}")
-        return result
+    def _read_table(self, table: Table) -> dict[str, Landscape]:
+        located = self._locate(table)
+        return {
+            grid.name if len(located) > 1 else "": self._orient(grid, role)
+            for grid, role in located
+        }
 
-    def _read_table(self, table: Table) -> Landscape:
-        grid, role = self._locate(table)
+    def _orient(self, grid: Grid, role: str | None) -> Landscape:
         if np.isnan(grid.values).all():
             raise ValueError("The grid has wavelengths but no intensity. Export it again.")
+        role = role or self.rows or self._role_by_given(grid) or find_row_role(grid)
         down, across = np.argsort(grid.down), np.argsort(grid.across)
         values, axes = grid.values[np.ix_(down, across)], (grid.down[down], grid.across[across])
         if role == "excitation":
             values, axes = np.ascontiguousarray(values.T), axes[::-1]
-        landscape = Landscape(values, *axes)
+        landscape = Landscape(values, *axes, role, grid.margins, grid.is_listed)
         for name, given in self.given.items():
             if not same_wavelengths(np.sort(given), landscape.axes[name]):
                 raise ValueError(
@@ -111,24 +124,31 @@ class Reader:
                 )
         return landscape
 
-    def _locate(self, table: Table) -> tuple[Grid, str]:
-        """Return the grid, and the role of its rows."""
+    def _locate(self, table: Table) -> list[tuple[Grid, str | None]]:
+        """Return the grids, each with the role of its rows if the given wavelengths settled it."""
+        damage = None
         try:
-            grid = find_grid(table, self.numbers)
-        except ValueError:
-            # The first intensities of a bare matrix may have looked like wavelengths.
-            with suppress(ValueError):
-                if len(self.given) == 2 and (bare := self._locate_bare(table)):
-                    return bare
-            raise
-        if grid is not None and not self._is_one_short(grid):
-            return grid, self.rows or self._role_by_given(grid) or find_row_role(grid)
-        if self.given and (bare := self._locate_bare(table)):
-            return bare
-        raise _NoGrid(explain_no_grid(table, self.numbers, self.given))
-
-    def _locate_bare(self, table: Table) -> tuple[Grid, str] | None:
-        return find_bare_grid(table, self.numbers, self.given, self.rows)
+            grids = find_grids(table, self.numbers)
+        except ValueError as error:  # numbers in another layout may have looked like wavelengths
+            grids, damage = [], error
+        grids = (
+            grids
+            or find_titled(table, self.numbers)
+            or find_triplets(table, self.numbers)
+            or find_stacked(table, self.numbers, self.given)
+        )
+        if grids and not self._is_one_short(grids[0]):
+            return [(grid, None) for grid in grids]
+        if len(self.given) > bool(damage):
+            with suppress(ValueError) if damage else nullcontext():
+                if bare := find_bare_grid(table, self.numbers, self.given, self.rows):
+                    return [bare]
+        if damage:
+            raise damage
+        absence = explain_no_grid(table, self.numbers, self.given)
+        if min(absence.shape) > 2:
+            check_not_synchronous(table.rows)
+        raise absence
 
     def _is_one_short(self, grid: Grid) -> bool:
         """Tell whether the given wavelengths count the grid's margins as intensities too."""

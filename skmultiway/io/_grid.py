@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from skmultiway._utils import Array
-from skmultiway.io._numbers import MISSING, NumberFormat, is_number
+from skmultiway.io._numbers import MISSING, NumberFormat, is_number, tidy
 from skmultiway.io._source import (
     Row,
     Table,
@@ -18,14 +19,26 @@ from skmultiway.io._source import (
     quote,
     split_line,
 )
-from skmultiway.io._wavelengths import Grid, check_axis, is_even, read_wavelength
+from skmultiway.io._wavelengths import (
+    Grid,
+    check_axis,
+    check_size,
+    is_even,
+    read_name,
+    read_wavelength,
+    roles_in,
+)
 
-_MAX_CELLS = 25_000_000
 _HEADER_WITHIN = 100_000  # cells
 _LOOK_AHEAD = 300  # rows
 _STARTS_WITH_NUMBER = re.compile(r"""[\s,;|"']*[^,;|\t\d]{0,12}\d""")
 _SPACED_NUMBERS = re.compile(r"\d\s.*\d")
 _DAMAGED = re.compile(r"\d|^#|^-?inf(inity)?$", re.IGNORECASE)
+# A table of settings above the scans has wavelengths too.
+_LIMIT = re.compile(r"(?<![a-z])(start|stop|end|first|last|min|max)(?![a-z])", re.IGNORECASE)
+_FIXED = re.compile(r"fixed|offset|park", re.IGNORECASE)
+_SCAN = re.compile(r"scan|spe[ck]tr", re.IGNORECASE)
+_SYNCHRONOUS = re.compile(r"s[yi]nch?ron|(?<![a-z])sync?[_ ]\d|同期|同步|синхрон", re.IGNORECASE)
 
 
 class Header(NamedTuple):
@@ -34,7 +47,23 @@ class Header(NamedTuple):
     row: Row
     columns: list[int]  # where their intensities stand, in the rows below
     wavelengths: Array
-    label: str  # the first of them, as it is written
+    labels: list[str]  # the wavelengths as they are written
+
+    @property
+    def corner(self) -> str:
+        return " ".join(self.row.cells[: self.row.cells.index(self.labels[0])]).strip()
+
+    def samples(self) -> dict[str, list[int]]:
+        """Return the scans of each sample. If wavelengths repeat, their labels may name several."""
+        scans: dict[str, list[int]] = {}
+        repeats = len(set(self.wavelengths)) < len(self.labels)
+        for scan, label in enumerate(self.labels):
+            scans.setdefault(read_name(label) if repeats else "", []).append(scan)
+        if min(map(len, scans.values())) < 2:
+            scans = {"": list(range(len(self.labels)))}
+        for chosen in scans.values():
+            check_axis(self.wavelengths[chosen], f"line {self.row.number}")
+        return scans
 
 
 def split_grid(text: Text) -> Table:
@@ -59,21 +88,29 @@ def _first_cells(line: str, delimiter: str) -> list[str]:
     return [] if delimiter == "," and any(map(_SPACED_NUMBERS.search, present)) else present
 
 
-def find_grid(table: Table, numbers: NumberFormat) -> Grid | None:
-    """Return the grid of a table; ``None`` if no row of wavelengths has one below it."""
+def find_grids(table: Table, numbers: NumberFormat) -> list[Grid]:
+    """Return the grid of each sample; none if no row of wavelengths has intensities below it."""
     headers: list[Header] = []
     n_cells = 0
     for index, row in enumerate(table.rows):
-        if headers and (reading := _start_reading(table, index, headers, numbers)):
-            return reading
+        if headers and (grids := _start_reading(table, index, headers, numbers)):
+            return grids
         if (n_cells := n_cells + len(row.cells)) > _HEADER_WITHIN:
             break
-        if header := _as_header(row):
+        if (header := as_header(row)) and not _LIMIT.search(header.corner):
             headers = [*headers[-1:], header]
-    return None
+    return []
 
 
-def _as_header(row: Row) -> Header | None:
+def check_not_synchronous(rows: Sequence[Row]) -> None:
+    if any(_SYNCHRONOUS.search(cell) for row in rows for cell in row.cells):
+        raise ValueError(
+            "These are synchronous scans: the columns are offsets between excitation and emission, "
+            "not wavelengths. Export emission or excitation scans instead."
+        )
+
+
+def as_header(row: Row) -> Header | None:
     if len(row.cells) < 2:
         return None
     found = {i: nm for i, cell in enumerate(row.cells) if (nm := read_wavelength(cell))}
@@ -82,13 +119,13 @@ def _as_header(row: Row) -> Header | None:
     columns = list(found)
     if sum(is_number(cell) for i, cell in enumerate(row.cells) if i not in found) > len(found):
         return None
-    return Header(row, columns, np.array(list(found.values())), row.cells[columns[0]])
+    return Header(row, columns, np.array(list(found.values())), [row.cells[i] for i in columns])
 
 
 def _start_reading(
     table: Table, index: int, headers: list[Header], numbers: NumberFormat
-) -> Grid | None:
-    """Read the grid, if row ``index`` is its first."""
+) -> list[Grid]:
+    """Read the grids, if row ``index`` is their first."""
     header, rows = headers[-1], table.rows[index : index + _LOOK_AHEAD]
     if _is_paired(header, rows):
         return _read_pairs(table, header, table.rows[index:], numbers)
@@ -96,14 +133,23 @@ def _start_reading(
     front = rows[0].cells[: header.columns[0]]
     margin = next((i for i, cell in enumerate(front) if read_wavelength(cell)), None)
     if margin is None or _is_real_header(rows, margin):
-        return None
-    rival = headers[0]
-    if rival.columns == header.columns and (rival.wavelengths != header.wavelengths).any():
-        raise ValueError(
-            f"Lines {rival.row.number} and {header.row.number} could each hold the wavelengths of "
-            "the columns. Delete the one that does not."
-        )
+        return []
+    if (rival := headers[0]).columns == header.columns:
+        if _certainty(rival) > _certainty(header):
+            header = rival
+        elif _certainty(rival) == _certainty(header) and any(
+            rival.wavelengths != header.wavelengths
+        ):
+            raise ValueError(
+                f"Lines {rival.row.number} and {header.row.number} could each hold the wavelengths "
+                "of the columns. Delete the one that does not."
+            )
     return _read_block(table, header, margin, index, numbers)
+
+
+def _certainty(header: Header) -> tuple[bool, bool]:
+    """Rank rows of wavelengths: labelled ones first, then those called the fixed ones."""
+    return bool(roles_in(header.labels[0])), bool(_FIXED.search(header.corner))
 
 
 def _is_real_header(rows: Sequence[Row], margin: int) -> bool:
@@ -131,22 +177,43 @@ def _filled_width(rows: Sequence[Row]) -> int:
 
 def _read_block(
     table: Table, header: Header, margin: int, start: int, numbers: NumberFormat
-) -> Grid | None:
+) -> list[Grid]:
     rows, down = _body(table.rows, start, header, margin)
-    first = header.row.cells.index(header.label)
-    corner = " ".join(header.row.cells[:first]).strip()
+    corner = header.corner
     # A bare matrix can start with a row that looks like wavelengths, but hardly like even ones.
-    is_doubtful = first > 0 and is_number(corner) and corner.strip("0.,") != ""
+    is_doubtful = is_number(corner) and corner.strip("0.,") != ""
     if len(rows) < 2 or (is_doubtful and not (is_even(down) and is_even(header.wavelengths))):
-        return None
-    check_axis(header.wavelengths, f"line {header.row.number}")
+        return []
+    samples = header.samples()
     check_axis(down, f"column {margin + 1}")
     check_short_rows(table, rows, header.columns[-1] + 1)
     _check_other_columns(header, rows, margin)
     margins = [row.cells[margin] for row in rows]
     marks = "".join(re.findall(r"\d{3}([.,])\d", " ".join(margins)))
     values = read_cells(table, rows, header.columns, numbers, marks)
-    return Grid(values, down, header.wavelengths, corner, margins[0], header.label)
+    label = _describe_rows(table.rows[:start], header) or margins[0]
+    return [
+        Grid(values[:, i], down, header.wavelengths[i], corner, label, header.labels[i[0]], name)
+        for name, i in samples.items()
+    ]
+
+
+def _describe_rows(above: Sequence[Row], header: Header) -> str:
+    """Return the text above a grid that says what its rows are.
+
+    That is the type of each scan, or a second corner below one that names the columns.
+    """
+    for row in above:
+        cells = {row.cells[i] if i < len(row.cells) else "" for i in header.columns}
+        if len(cells) == 1 and _SCAN.search(kind := cells.pop()):
+            check_not_synchronous([row])
+            if len(roles_in(kind)) == 1:
+                return kind
+        elif row.number > header.row.number and filled_width(row.cells) == 1:
+            below, beside = roles_in(row.cells[0]), roles_in(header.corner)
+            if len(below) == len(beside) == 1 and below != beside:
+                return row.cells[0]
+    return ""
 
 
 def _body(rows: Sequence[Row], start: int, header: Header, margin: int) -> tuple[list[Row], Array]:
@@ -158,10 +225,11 @@ def _body(rows: Sequence[Row], start: int, header: Header, margin: int) -> tuple
     for row in rows[after_header:]:
         label = row.cells[margin] if margin < len(row.cells) else ""
         wavelength = read_wavelength(label)
-        if row.cells == header.row.cells:
+        if row.cells == header.row.cells or not (body or label.strip() or _has_data(row, header)):
             continue
         # A line of a log, such as "Ex 250", has a wavelength too, but no cells after it.
-        if wavelength and (len(row.cells) > margin + 1 or is_number(label)):
+        is_log = body and is_number(body[0].cells[margin]) and filled_width(row.cells) == margin + 1
+        if wavelength and (is_number(label) or (len(row.cells) > margin + 1 and not is_log)):
             if summary is not None:
                 raise _no_wavelength(summary, margin)
             body.append(row)
@@ -172,6 +240,18 @@ def _body(rows: Sequence[Row], start: int, header: Header, margin: int) -> tuple
             if body:
                 summary = row  # such as a mean, which may end the grid but not interrupt it
     return body, np.array(down)
+
+
+def _has_data(row: Row, header: Header) -> bool:
+    """Tell intensities from a row that counts the scans, or repeats their wavelengths."""
+    cells = [
+        tidy(cell).replace(",", ".") for cell in row.cells[header.columns[0] :] if cell.strip()
+    ]
+    try:
+        found = np.array(cells, float)
+    except ValueError:
+        return True
+    return not ((np.diff(found) == 1).all() or np.array_equal(found, header.wavelengths))
 
 
 def _is_remark(label: str) -> bool:
@@ -189,7 +269,7 @@ def _no_wavelength(row: Row, margin: int) -> ValueError:
 def _check_other_columns(header: Header, rows: Sequence[Row], margin: int) -> None:
     """Refuse numbers that stand under no wavelength, unless a word such as "mean" heads them."""
     last, names = header.columns[-1], header.row.cells
-    shift = header.columns[0] - names.index(header.label)
+    shift = header.columns[0] - names.index(header.labels[0])
     for column in sorted(set(range(margin + 1, _widest(rows))) - set(header.columns)):
         name = names[column - shift].strip() if 0 <= column - shift < len(names) else ""
         filled = (row for row in rows if column < len(row.cells) and is_number(row.cells[column]))
@@ -213,11 +293,7 @@ def read_cells(
     marks: str = "",
 ) -> Array:
     """Return the numbers in some columns; cells past the end of a row are missing."""
-    if len(rows) * len(columns) > _MAX_CELLS:
-        raise ValueError(
-            f"The grid has {len(rows)} x {len(columns)} cells, and the limit is {_MAX_CELLS:,}. "
-            "Check that the file holds one excitation-emission matrix."
-        )
+    check_size(len(rows), len(columns))
     start, stop = columns[0], columns[-1] + 1
     cells: list[str] = []
     for row in rows:
@@ -249,7 +325,9 @@ def _pair_start(header: Header, cells: Sequence[str]) -> int | None:
     return start if len(whole) >= 2 and any(is_number(pair[1]) for pair in whole) else None
 
 
-def _read_pairs(table: Table, header: Header, rows: Sequence[Row], numbers: NumberFormat) -> Grid:
+def _read_pairs(
+    table: Table, header: Header, rows: Sequence[Row], numbers: NumberFormat
+) -> list[Grid]:
     start = _pair_start(header, rows[0].cells) or 0
     stop = start + 2 * len(header.columns)
     rows = [
@@ -261,21 +339,26 @@ def _read_pairs(table: Table, header: Header, rows: Sequence[Row], numbers: Numb
     if any(is_number(cell) for row in rows for cell in row.cells[stop:]):
         raise ValueError(
             f"Line {header.row.number} names the wavelengths of {len(header.columns)} scans, but "
-            "more columns follow. Export the scans of one sample only."
+            "more columns follow. Export the scans of the matrix only."
         )
-    check_axis(header.wavelengths, f"line {header.row.number}")
+    samples = header.samples()
     check_short_rows(table, rows, stop)
     scanned = read_cells(table, rows, range(start, stop, 2), numbers)
     intensities = read_cells(table, rows, range(start + 1, stop, 2), numbers)
-    down = np.unique(scanned[~np.isnan(scanned)])
-    values = np.full((len(down), len(header.columns)), np.nan)
-    for scan, (wavelengths, column) in enumerate(zip(scanned.T, intensities.T, strict=True)):
-        measured = ~np.isnan(wavelengths)
-        levels = np.searchsorted(down, wavelengths[measured])
-        if (np.abs(np.diff(levels)) != 1).any() or not np.isnan(column[~measured]).all():
-            raise ValueError(
-                f"The scans do not share their wavelengths: see column {start + 2 * scan + 1}. "
-                "Export the emission scans of one sample, on one grid."
-            )
-        values[levels, scan] = column[measured]
-    return Grid(values, down, header.wavelengths, across_label=header.label)
+    grids = []
+    for name, scans in samples.items():
+        own, cells = scanned[:, scans], intensities[:, scans]
+        measured = ~np.isnan(own)
+        down = np.unique(own[measured])
+        for scan in scans:
+            gap = np.isnan(scanned[:, scan])
+            steps = np.diff(np.searchsorted(down, scanned[~gap, scan]))
+            if (np.abs(steps) != 1).any() or not np.isnan(intensities[gap, scan]).all():
+                raise ValueError(
+                    f"The scans do not share their wavelengths: see column {start + 2 * scan + 1}. "
+                    "Export the scans of each sample on one grid."
+                )
+        across = np.broadcast_to(header.wavelengths[scans], own.shape)
+        grid = Grid.of_cells(own[measured], across[measured], cells[measured])
+        grids.append(replace(grid, across_label=header.labels[scans[0]], name=name))
+    return grids

@@ -47,8 +47,9 @@ def from_long(
         The named levels of a DataFrame's index count as columns.
     modes : sequence of str
         The columns that say which cell a row is, in the order of the modes: the samples first.
-    value : str
-        The column of the cells' values.
+    value : str or list of str
+        The column of the cells' values. Several columns, such as the attributes that a panel
+        rated, become a last mode named ``"variable"``, in their given order.
     decimal : {".", ","}, optional
         The decimal mark of numbers written as text, if they do not show it.
     na_values : str, number or list of them, optional
@@ -85,7 +86,9 @@ def from_long(
            [nan,  9.]])
     """
     xarray = import_extra("xarray", "from_long")
-    names = _check_names(modes, value)
+    values = value if isinstance(value, list) else [value]
+    names = _check_names(modes, values)
+    modes = names[: -len(values)]
     numbers = NumberFormat.check(decimal, na_values)
     memory_limit = check_memory_limit(memory_limit)
     if isinstance(table, str | os.PathLike):
@@ -93,22 +96,25 @@ def from_long(
         with naming(path):
             read = read_columns(open_source(path, encoding, sheet, size), list(map(str, names)))
             pivot = Pivot(names, numbers, "line", read.line_numbers, read.delimiter, True)
-            array, levels = pivot.run(read.cells, memory_limit)
+            array, levels = pivot.run(read.cells, len(modes), memory_limit)
     else:
         columns = _select(table, names)
         pivot = Pivot(names, numbers, "row", range(len(columns[0])), None, False)
-        array, levels = pivot.run(columns, memory_limit)
-    return xarray.DataArray(array, coords=list(zip(names, levels, strict=False)), name=value)
+        array, levels = pivot.run(columns, len(modes), memory_limit)
+    coordinates = list(zip(modes, levels, strict=True))
+    if isinstance(value, list):
+        return xarray.DataArray(array, coords=[*coordinates, ("variable", value)])
+    return xarray.DataArray(array[..., 0], coords=coordinates, name=value)
 
 
-def _check_names(modes: Any, value: Any) -> list[Any]:
+def _check_names(modes: Any, values: list[Any]) -> list[Any]:
     if isinstance(modes, str | set) or not isinstance(modes, Iterable):
         raise ValueError(f"modes must be a list of column names, the samples first; got {modes!r}.")
-    names = [*modes, value]
-    if len(names) < 2 or isinstance(value, list) or len(set(map(repr, names))) < len(names):
+    names = [*modes, *values]
+    if not 0 < len(values) < len(names) or len(set(map(repr, names))) < len(names):
         raise ValueError(
-            f"modes and value must name different columns, and value only one; got {names[:-1]} "
-            f"and {value!r}."
+            f"modes and value must name different columns, at least one each; got {modes!r} and "
+            f"{values!r}."
         )
     return names
 

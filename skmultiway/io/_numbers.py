@@ -19,7 +19,9 @@ MISSING = frozenset(
 
 _COMMON_BLANKS = frozenset({"", " ", "NA", "N/A", "#N/A", "-"})
 _PLAIN = str.maketrans(
-    dict.fromkeys("\xa0\udca0\u2009\u202f'\u2019", " ") | {"\N{MINUS SIGN}": "-", "\u200b": ""}
+    dict.fromkeys("\xa0\udca0\u2009\u202f'\u2019", " ")
+    | {"\N{MINUS SIGN}": "-", "\u200b": ""}
+    | {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}  # full-width forms
 )
 _SPELLING = {
     mark: re.compile(

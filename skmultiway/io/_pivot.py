@@ -24,7 +24,7 @@ _TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|mean|average|合計|и�
 
 @dataclass(frozen=True)
 class Pivot:
-    """Turns columns, the last of which holds the values, into an array and its labels."""
+    """Turns columns, the last of which hold the values, into an array and its labels."""
 
     names: Sequence[Any]
     numbers: NumberFormat
@@ -33,32 +33,37 @@ class Pivot:
     delimiter: str | None
     from_file: bool  # then every cell is text
 
-    def run(self, columns: Sequence[Any], memory_limit: float) -> tuple[Array, list[Array]]:
+    def run(
+        self, columns: Sequence[Any], n_modes: int, memory_limit: float
+    ) -> tuple[Array, list[Array]]:
+        """Return the array, with a last mode for the columns of values, and the other labels."""
         if not len(self.row_numbers):
             raise ValueError("The table has no rows. Check how it was exported or filtered.")
-        factored = [self._factor(column, mode) for mode, column in enumerate(columns[:-1])]
+        factored = [self._factor(column, mode) for mode, column in enumerate(columns[:n_modes])]
         levels, codes = [pair[0] for pair in factored], [pair[1] for pair in factored]
-        values = self._values(columns[-1])
+        values = np.column_stack(
+            [self._values(columns[i], i) for i in range(n_modes, len(columns))]
+        )
         if self.from_file:
-            self._check_no_total(levels, codes, values)
+            self._check_no_total(levels, codes, values[:, 0])
         shape = tuple(map(len, levels))
         check_memory(
-            math.prod(shape) * values.itemsize,
+            math.prod(shape) * values[0].nbytes,
             memory_limit,
             f"The array of shape {shape} that the {len(values)} rows span",
             "Check that each of modes has few distinct labels (round measured ones)",
         )
         positions = np.ravel_multi_index(codes, shape)
         self._check_distinct(positions, levels, codes)
-        array = np.full(shape, np.nan, dtype=values.dtype)
-        array.reshape(-1)[positions] = values
+        array = np.full((*shape, values.shape[1]), np.nan, dtype=values.dtype)
+        array.reshape(-1, values.shape[1])[positions] = values
         return array, levels
 
     def _where(self, column: int) -> Callable[[int], str]:
         name = self.names[column]
         return lambda row: f"{self.unit.capitalize()} {self.row_numbers[row]}, column {name!r}"
 
-    def _values(self, column: Any) -> Array:
+    def _values(self, column: Any, index: int) -> Array:
         if not self.from_file:
             missing, array = _find_missing(column), np.asarray(column)
             if array.dtype.kind in "fiub" and not (self.numbers.na_values or np.isinf(array).any()):
@@ -68,7 +73,7 @@ class Pivot:
             column = [
                 "" if gone else as_text(cell) for cell, gone in zip(cells, missing, strict=True)
             ]
-        return self.numbers.parse(column, self._where(-1), self.delimiter)
+        return self.numbers.parse(column, self._where(index), self.delimiter)
 
     def _factor(self, column: Any, mode: int) -> tuple[Array, Array]:
         """Return the sorted labels of a mode, and each row's level."""

@@ -28,6 +28,18 @@ _UNDECODED = re.compile("[\udc80-\udcff]")
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\W*', re.IGNORECASE)
 
 
+class OtherContent(ValueError):
+    """The file holds something else than was looked for, as notes do."""
+
+
+class OtherMeasurement(OtherContent):
+    """The file is sound, and of a kind that another reader takes."""
+
+
+class Unopened(OtherContent):
+    """The file is empty, binary or too large, so that only its name says what it is."""
+
+
 class Row(NamedTuple):
     number: int  # from 1, as an editor or a spreadsheet counts
     cells: list[str]
@@ -79,25 +91,28 @@ def open_source(
     with open(path, "rb") as file:
         size = os.fstat(file.fileno()).st_size
         if size > max_file_size:
-            raise ValueError(
+            raise Unopened(
                 f"The file has {format_bytes(size)}, and the limit is "
                 f"{format_bytes(max_file_size)}. Raise max_file_size to read it."
             )
         content = file.read(size)
     if content.startswith(b"PK\x03\x04"):
-        sheets = read_sheets(content, sheet, max_file_size)
+        try:
+            sheets = read_sheets(content, sheet, max_file_size)
+        except ValueError as error:
+            raise Unopened(error) from None
         return {name: Table([Row(*row) for row in rows]) for name, rows in sheets.items()}
     if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError(
+        raise Unopened(
             "This is an .xls or encrypted workbook, or another binary document. Save it as .xlsx "
             "without a password, or as CSV."
         )
     text = _decode(content, encoding).replace("\ufeff", "").rstrip("\x00\x1a")
     if 20 * len(_CONTROL.findall(text[:4000])) > len(text[:4000]):
-        raise ValueError("This is a binary file. Export it from its program as text or .xlsx.")
+        raise Unopened("This is a binary file. Export it from its program as text or .xlsx.")
     text = text.replace("\x00", " ")  # fixed-width exports pad with it
     if not text.strip():
-        raise ValueError("The file is empty. Export it again.")
+        raise Unopened("The file is empty. Export it again.")
     lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
     if declared := _DECLARED_DELIMITER.fullmatch(lines[0]):
         return Text(["", *lines[1:]], [declared[1]])
@@ -139,9 +154,14 @@ def spellings(text: str) -> list[str]:
     return [content.decode(page, "replace") for page in _CODE_PAGES]
 
 
+def readable(text: str) -> str:
+    """Return a name from a file in Unicode, in the commonest code page if it was in none."""
+    return spellings(text)[0].strip()
+
+
 def quote(cell: str) -> str:
     """Show a cell in a message."""
-    text = spellings(cell)[0].strip()
+    text = readable(cell)
     return repr(text if len(text) <= 40 else text[:40] + "...")
 
 
@@ -157,7 +177,8 @@ def naming(place: object) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise ValueError(f"{place}: {error}") from None
+        error.args = (f"{place}: {error}",)
+        raise
 
 
 def check_short_rows(table: Table, rows: Sequence[Row], width: int) -> None:

@@ -1,4 +1,4 @@
-"""Wavelengths in the margins of a grid, and which margin is the emission."""
+"""Wavelengths, and the words around them, in the margins of a grid."""
 
 import re
 from collections.abc import Sequence
@@ -8,28 +8,31 @@ import numpy as np
 
 from skmultiway._utils import Array
 from skmultiway.io._numbers import tidy
-from skmultiway.io._source import spellings
+from skmultiway.io._source import readable, spellings
 
 NANOMETRES = (150.0, 2000.0)
 SAME_WAVELENGTH = 0.01  # nm; programs round one wavelength in different ways
 ROLES = ("emission", "excitation")
+_MAX_CELLS = 25_000_000
 
+_SHORT = r"(?<![a-z])(?:wl|lambda)?{}(?:wl|wave[a-z]*|scan)?(?![a-z])"  # as in "EmWl"
 _WORDS = {
-    "emission": r"[eé]mis|emiss|(?<![a-z])emi?(?![a-z])|蛍光|発光|发射|發射|방출|эмис|испуск",
-    "excitation": r"e[xc]cita|anregung|(?<![a-z])exc?(?![a-z])|励起|激发|激發|여기|возбужд",
+    "emission": _SHORT.format("emi?")
+    + r"|[eé]mis|蛍光|荧光波长|発光|发射|發射|방출|эмис|испуск|регистрац",
+    "excitation": _SHORT.format("exc?") + r"|e[xc]cita|anregung|励起|激发|激發|여기|возбужд",
 }
 _ROLE = {role: re.compile(words, re.IGNORECASE) for role, words in _WORDS.items()}
 _NUMBER_IN_LABEL = re.compile(
     r"(|.{0,200}?[^\d.,+-]|.{0,200}?\D[.-])\+?(\d+(?:[.,]\d*)?(?:e\+?\d+)?)[\s_(\[]*(nm)?[)\]]?",
     re.IGNORECASE,
 )
-# What may stand before the number: R's X, or a word for a wavelength.
+# What may stand before the number: R's X, or a word for a wavelength or an intensity.
 _INTRODUCTION = re.compile(
-    r"(?:^x|(?:^|[^a-z])(?:exc?|emi?|excitation|emission|wavelength|lambda|wl|nm)|λ|波[長长])[\W_]*$",
+    r"(?:^x|(?:^|[^a-z])(?:wavelength|lambda|wl|nm|int|intensity|counts|cps)|λ|波[長长]|^[a-z]+\s?[(@]"
+    rf"|(?:{'|'.join(_WORDS.values())})[^\W\d_]*(?:\d{{1,3}}\s)?)[\W_]*$",
     re.IGNORECASE,
 )
-_SCATTER_REACH = 20.0  # nm
-_BRIGHTER = 3.0
+_AFTER_NAME = re.compile(rf"[\W_]*(?:{'|'.join(_WORDS.values())})?[\W_]*$", re.IGNORECASE)
 
 
 def read_wavelength(cell: str) -> float | None:
@@ -50,6 +53,12 @@ def read_wavelength(cell: str) -> float | None:
 
 def _introduces_wavelength(text: str) -> bool:
     return any(_INTRODUCTION.search(spelling) for spelling in spellings(text))
+
+
+def read_name(label: str) -> str:
+    """Return ``lake`` for ``lake_EX_250.00``."""
+    found = _NUMBER_IN_LABEL.fullmatch(tidy(label))
+    return readable(_AFTER_NAME.sub("", found[1])) if found else ""
 
 
 def is_even(wavelengths: Array) -> bool:
@@ -93,37 +102,43 @@ class Grid:
     corner: str = ""
     down_label: str = ""  # the first wavelength of each margin, as it is written
     across_label: str = ""
+    name: str = ""  # of the sample, in a file of several
+    is_listed: bool = False  # whether the file has a row for each cell
+
+    @classmethod
+    def of_cells(cls, down: Array, across: Array, cells: Array) -> "Grid":
+        """Arrange cells that each come with their two wavelengths."""
+        (rows, i), (columns, j) = (np.unique(nm, return_inverse=True) for nm in (down, across))
+        check_size(len(rows), len(columns))
+        places = i * len(columns) + j
+        if (counts := np.bincount(places)).max() > 1:
+            row, column = divmod(int(counts.argmax()), len(columns))
+            raise ValueError(
+                f"The cell at {rows[row]:g} and {columns[column]:g} nm occurs twice. Keep each "
+                "cell once; for a table with more modes, use from_long."
+            )
+        values = np.full((len(rows), len(columns)), np.nan)
+        values[i, j] = cells
+        return cls(values, rows, columns)
+
+    @property
+    def margins(self) -> tuple[bytes, bytes]:
+        return self.down.tobytes(), self.across.tobytes()
 
 
-def find_row_role(grid: Grid) -> str:
-    """Return ``"emission"`` or ``"excitation"``: what the rows are."""
-    across = _roles_in(grid.across_label)[-1:]
-    named = {*_roles_in(grid.down_label)[-1:], *(_other(role) for role in across)}
-    if len(named) == 1:
-        return named.pop()
-    light, ranges = _by_light(grid), _by_ranges(grid.down, grid.across)
-    corner = _roles_in(grid.corner)
-    # People write "Ex/Em" whichever way the grid lies, so that alone decides nothing.
-    loose = len(corner) == 2 and "\\" not in grid.corner
-    votes = [vote for vote in (light, ranges, corner[0] if corner and not loose else None) if vote]
-    for role in ROLES:
-        if 2 * votes.count(role) > len(votes):
-            return role
-    cause = (
-        "the signs of it disagree" if votes else "neither labels, ranges nor intensities show it"
-    )
-    raise ValueError(
-        f"Cannot tell whether the rows ({describe(grid.down)}) or the columns "
-        f"({describe(grid.across)}) are the emission: {cause}. "
-        "Pass rows='emission' or rows='excitation'."
-    )
+def check_size(n_rows: int, n_columns: int) -> None:
+    if n_rows * n_columns > _MAX_CELLS:
+        raise ValueError(
+            f"The grid has {n_rows} x {n_columns} cells, and the limit is {_MAX_CELLS:,}. "
+            "Check that the file holds one excitation-emission matrix."
+        )
 
 
-def _other(role: str) -> str:
+def other_role(role: str) -> str:
     return ROLES[1 - ROLES.index(role)]
 
 
-def _roles_in(text: str) -> Sequence[str]:
+def roles_in(text: str) -> Sequence[str]:
     """Return the roles that the text names, in its order."""
     for spelling in spellings(text):
         places = {role: [m.start() for m in _ROLE[role].finditer(spelling)] for role in ROLES}
@@ -132,24 +147,32 @@ def _roles_in(text: str) -> Sequence[str]:
     return []
 
 
-def _by_ranges(down: Array, across: Array) -> str | None:
-    """Emission is scanned at longer wavelengths than excitation, at one end or both."""
-    shifts = np.array([down.min() - across.min(), down.max() - across.max()])
-    for role, shift in zip(ROLES, (shifts, -shifts), strict=True):
-        if shift.min() >= -1 and shift.max() >= 10:
-            return role
-    return None
+def nearest(axis: Array, wavelengths: Array) -> Array:
+    """Return the level of an ascending axis that is closest to each wavelength."""
+    return np.searchsorted((axis[1:] + axis[:-1]) / 2, wavelengths)
 
 
-def _by_light(grid: Grid) -> str | None:
-    """Fluorescence lies on the side of the diagonal where emission exceeds excitation."""
-    shift = grid.down[:, None] - grid.across
-    light = np.sqrt(np.abs(np.nan_to_num(grid.values)))
-    if min((shift > _SCATTER_REACH).sum(), (shift < -_SCATTER_REACH).sum()) < 10 or not light.any():
-        return None
-    light /= light.max()
-    # Noise has bright spots anywhere. In a spectrum, neighbouring cells are alike.
-    if min(np.mean(np.diff(light, axis=axis) ** 2) for axis in (0, 1)) >= 0.7 * light.var():
-        return None
-    sides = np.array([np.mean(light[sign * shift > _SCATTER_REACH] ** 2) for sign in (1, -1)])
-    return ROLES[sides.argmax()] if sides.max() > _BRIGHTER * sides.min() else None
+def has_levels(axis: Array, wavelengths: Array) -> Array:
+    """Tell for each wavelength whether an ascending axis has it."""
+    return np.abs(axis[nearest(axis, wavelengths)] - wavelengths) <= SAME_WAVELENGTH
+
+
+def covers(axis: Array, wavelengths: Array) -> Array:
+    """Tell for each wavelength whether it lies within the range of an axis."""
+    return np.abs(wavelengths.clip(axis.min(), axis.max()) - wavelengths) <= SAME_WAVELENGTH
+
+
+def resample(values: Array, axis: Array, target: Array, mode: int = -1) -> Array:
+    """Interpolate linearly along a mode, with NaN beyond its ascending axis.
+
+    A measured level is copied, so that no missing neighbour spoils it.
+    """
+    values = np.moveaxis(values, mode, -1)
+    result = values[..., nearest(axis, target)].astype(np.float64)
+    inside = covers(axis, target)
+    result[..., ~inside] = np.nan
+    between = inside & ~has_levels(axis, target)
+    above = np.searchsorted(axis, target[between])
+    share = (target[between] - axis[above - 1]) / (axis[above] - axis[above - 1])
+    result[..., between] = (1 - share) * values[..., above - 1] + share * values[..., above]
+    return np.moveaxis(result, -1, mode)

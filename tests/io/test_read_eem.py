@@ -98,7 +98,7 @@ REFUSED = {
     "nm,I\n400,1\n410,2\n420,3\n": "single scan.*excitation=",
     lines(*BODY): "emission= and excitation=",
     lines(",10,20,30", *BODY): "not wavelengths",
-    "ex,em,I\n250,400,1\n250,410,2\n260,400,3\n260,410,4\n": "from_long",
+    "ex,em,I\n250,400,1\n250,410,2\n260,400,3\n260,410,4\n260,410,5\n": "twice.*from_long",
     "400,500,600,20\n410,510,610,710\n420,520,620,720\n": "emission= and excitation=",
     CLEAN[:-3]: "Line 5 has 3 cells, not 4",
     CLEAN.replace("1.5,", ""): "Line 2 has 3 cells, not 4",

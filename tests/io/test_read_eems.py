@@ -86,3 +86,74 @@ def test_another_grid_is_refused_cut_or_interpolated(folder, write):
 def test_interpolation_does_not_spread_missing_cells_to_measured_ones(folder, write):
     write(",250,260\n400,1,2\n405,,\n410,3,4\n415,,6\n425,7,8\n", "s0.csv")
     assert_array_equal(read_eems(folder, align="interpolate")[0], [[1, 2], [3, 4], [np.nan, 7]])
+
+
+def cells(offset):
+    rows = (f"{em},{ex},{offset + em + 2 * ex}\n" for ex in (250, 260) for em in (400, 410, 420))
+    return "em,ex,S1\n" + "".join(rows)
+
+
+OTHERS = {
+    "s3.csv": "nm,A\n250,0.3\n260,0.2\n270,0.1\n",
+    "absorbance.csv": "nm,201,202,203\n400,0.3,0.1,0.1\n401,0.2,0.1,0.1\n",
+    "samples.csv": "name,depth\ns1,2\ns2,5\n",
+    "notes.csv": "",
+    "s1_contour.csv": cells(0.5),
+    "xyz.txt": cells(2),
+    "run.opj": "\0\1\2\3" * 10,
+}
+
+
+def test_a_folder_as_labs_keep_it(folder, write):
+    for name, content in OTHERS.items():
+        write(content, name)
+    write(cells(700), "s20.txt")
+    with pytest.warns(MultiwayWarning, match=r"s3\.csv \(a single spectrum\)"):
+        X = read_eems(folder)
+    assert list(X["sample"]) == ["s1", "s2", "s10", "s20"]
+    listed = [line.rpartition(": ")[0] for line in X.attrs["left_out"].splitlines()]
+    assert sorted(listed) == sorted(str(folder / name) for name in OTHERS)
+
+
+WIDE = plane(excitation=(250, 260, 270, 280))
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["", "\0\1\2\3" * 10, WIDE[:-9], WIDE.partition("\n")[0], WIDE.partition("\n")[2]],
+    ids=["empty", "binary", "cut off", "header only", "no header"],
+)
+def test_a_broken_sample_is_an_error(write, tmp_path, content):
+    write(WIDE, "lake.csv")
+    write(content, "river.csv")
+    with pytest.raises(ValueError, match=r"river\.csv: "):
+        read_eems(tmp_path)
+
+
+def test_an_aqualogs_files_pair_by_stem(write, tmp_path):
+    for name, offset in {"aSEM": 1, "aBEM": 2, "bSEM": 3, "bBEM": 4}.items():
+        write(plane(offset=offset), f"{name}.dat")
+    samples, blanks = (read_eems(tmp_path, ending=ending) for ending in ("SEM", "BEM"))
+    assert (blanks - samples).sum(["emission", "excitation"]).to_series().to_dict() == {
+        "a": 6,
+        "b": 6,
+    }
+    with pytest.warns(MultiwayWarning, match="blanks.*ending='SEM'"):
+        read_eems(tmp_path)
+    with pytest.raises(FileNotFoundError, match="'PEM'"):
+        read_eems(tmp_path, ending="PEM")
+
+
+def test_a_folder_for_each_day(write, tmp_path):
+    for name in ("may2/a.csv", "may10/b.csv"):
+        write(plane(), name)
+    assert read_eems(tmp_path)["folder"].to_series().to_dict() == {"a": "may2", "b": "may10"}
+
+
+def test_a_file_that_shows_no_orientation_follows_the_others(write, tmp_path):
+    write("Ex\\Em,300,310\n300,1,2\n310,3,4\n", "a.csv")
+    write(",300,310\n300,5,6\n310,7,8\n", "b.csv")
+    assert_array_equal(read_eems(tmp_path)[1], [[5, 7], [6, 8]])
+    write("Em\\Ex,300,310\n300,1,2\n310,3,4\n", "c.csv")
+    with pytest.raises(ValueError, match=r"b\.csv: Cannot tell"):
+        read_eems(tmp_path)
