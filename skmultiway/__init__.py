@@ -36,6 +36,7 @@ __all__ = [
 
 _SUBPACKAGES = (
     "datasets",
+    "fluorescence",
     "inspection",
     "io",
     "metrics",
