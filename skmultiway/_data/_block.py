@@ -104,6 +104,15 @@ class Block:
             classes.append(class_of)
         return table.astype(np.float64, copy=False), classes
 
+    def masks_at(self, levels: Array, mode: int) -> Block:
+        """Return the same values, with the masks of just these levels of a mode."""
+        assert self.masks is not None
+        if mode:
+            return replace(self, masks=self.masks.take(levels, axis=mode))
+        used, first, mask_of = np.unique(self.sample_masks[levels], True, True)
+        order = np.argsort(first)  # samples that each have their own mask keep them in order
+        return replace(self, masks=self.masks[used[order]], mask_of=np.argsort(order)[mask_of])
+
     def sum_by_mask(self, per_sample: Array) -> Array:
         """Add up the last axis, one entry per sample, over the samples that share each mask."""
         if self.masks is None or len(self.masks) == 1:

@@ -7,6 +7,7 @@ too many classes, fills cells in.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -38,21 +39,12 @@ class Compressed:
 
     def block(self, reduced: Sequence[bool]) -> Block:
         """Return the core, with masks that have the core's levels in the ``reduced`` modes."""
-        masks, mask_of = self.core.masks, self.core.sample_masks
-        if masks is None:
-            return Block(self.core.values)
+        block = self.core
         for mode, basis in enumerate(self.bases):
-            if basis is None or not reduced[mode]:
-                continue
-            members = np.abs(basis).argmax(axis=1)  # a level of each direction's class
-            if mode:
-                masks = masks.take(members, axis=mode)
-            else:
-                used, mask_of = np.unique(mask_of[members], return_inverse=True)
-                masks = masks[used]
-        if (masks == 1).all():  # only whole levels were missing
-            return Block(self.core.values)
-        return Block(self.core.values, masks, mask_of, self.core.weighted)
+            if block.masks is not None and basis is not None and reduced[mode]:
+                block = block.masks_at(np.abs(basis).argmax(axis=1), mode)  # a level of each class
+        whole = block.masks is None or (block.masks == 1).all()  # only whole levels were missing
+        return Block(block.values) if whole else block
 
     def reduced_in(self, reduced: Sequence[bool]) -> Observed:
         """Return that block as an array whose other modes have all their levels."""
@@ -66,23 +58,28 @@ class Compressed:
 def compress(data: Observed, size: int) -> Compressed | None:
     """Reduce each class of each mode to about ``size`` levels, in three passes.
 
-    ``None`` says that the samples have too many different masks.
+    ``None`` says that the samples have so many different masks that little would be saved.
     """
-    masks, mask_of = _few_masks(data)
-    if masks is None and not data.complete:
+    masked = data.block or _shared_mask(data)
+    if masked is None:
+        return None
+    masks, (table, classes) = masked.masks, masked.classes
+    counts = map(np.bincount, classes)
+    kept = math.prod(np.where(n > _WORTH_REDUCING * size, size, n).sum() for n in counts)
+    if len(table) > _MOST_MASKS and 2 * kept > data.size:
         return None
     bases: list[Array | None] = [None] * data.ndim
-    if (masks is None or len(masks) == 1) and _WORTH_REDUCING * size < data.shape[0]:
+    if len(table) == 1 and _WORTH_REDUCING * size < data.shape[0]:
         first = sketch_mode(data, 0, size)
         bases[0], values = first.T, project_data(data, [first, *bases[1:]])
     else:
         values = data.scan(_all_values).per_sample[0]
-    classes = Block(values, masks, mask_of, data.weighted).classes
     for mode in (0, *range(data.ndim - 1, 0, -1)):
         if bases[mode] is None:
-            basis = bases[mode] = _basis_by_class(values, mode, size, *classes)
+            basis = bases[mode] = _basis_by_class(values, mode, size, table, classes[mode])
             values = values if basis is None else mode_product(values, basis, mode)
-    return Compressed(Block(values, masks, mask_of, data.weighted), bases, data.sum_of_squares)
+    core = Block(values, masks, masked.sample_masks, data.weighted)
+    return Compressed(core, bases, data.sum_of_squares)
 
 
 def compress_over_holes(data: Observed, n_components: int, size: int) -> Compressed | None:
@@ -106,17 +103,14 @@ def compress_over_holes(data: Observed, n_components: int, size: int) -> Compres
     return compress(Observed.of(array, float(np.vdot(array, array))), size)
 
 
-def _few_masks(data: Observed) -> tuple[Array | None, Array]:
-    mask_of = np.zeros(data.shape[0], dtype=np.intp)
-    if data.block is not None:
-        masks = data.block.masks
-        if masks is not None and len(masks) <= _MOST_MASKS:
-            return masks, data.block.sample_masks
-    elif not (data.complete or data.weighted):
-        per_cell = data.cell_counts[1]
-        if np.isin(per_cell, (0, data.shape[0])).all():
-            return (per_cell[None] > 0).astype(np.float64), mask_of
-    return None, mask_of
+def _shared_mask(data: Observed) -> Block | None:
+    """Return a block of zeros with the mask of a streamed array, if all its samples have one."""
+    zeros = np.broadcast_to(0.0, data.shape)
+    if data.complete:
+        return Block(zeros)
+    if data.weighted or not np.isin(data.cell_counts[1], (0, data.shape[0])).all():
+        return None
+    return Block(zeros, (data.cell_counts[1][None] > 0).astype(np.float64))
 
 
 def _all_values(block: Block) -> Scan:
@@ -124,10 +118,9 @@ def _all_values(block: Block) -> Scan:
 
 
 def _basis_by_class(
-    values: Array, mode: int, size: int, table: Array, classes: list[Array]
+    values: Array, mode: int, size: int, table: Array, class_of: Array
 ) -> Array | None:
     """Return directions for each class that has observed cells; ``None`` if that saves nothing."""
-    class_of = classes[mode]
     seen = unfold(table, mode).sum(axis=1) > 0
     large = seen & (np.bincount(class_of) > _WORTH_REDUCING * size)
     if seen.all() and not large.any():

@@ -17,7 +17,7 @@ GROUP = 16  # starts that are compared as they go; never set from n_jobs, which 
 _ROUNDS = ((15, 1.0), (15, 1.0), (20, 0.75), (30, 0.5), (40, 0.25))
 _FAR_BEHIND = 1.05  # times the loss on which a quarter of the starts have converged
 _RECENT = 20  # iterations
-_PATIENCE = 200  # how many times its recent gain a run may be behind
+_PATIENCE = 50  # how many times its recent gain a run may be behind
 _TIED = 100  # times a negligible gain
 _MOST_COMPARED = 100  # every two of them are, so the rest stay as they are
 
@@ -44,14 +44,14 @@ def prune_starts(problem: Problem, runs: list[R], max_iter: int) -> list[R]:
         for place, run in enumerate(run for run in runs if not run.pruned):
             far = settled and run.loss > _FAR_BEHIND * abs(runs[0].loss)
             run.pruned = bool(far) or place >= max(2, share * n_starts)
-    while active := _active(runs, max_iter):
+    while True:
+        for run in runs:
+            behind = run.loss - runs[0].loss >= _PATIENCE * run.gain(_RECENT)
+            run.pruned = run is not runs[0] and (run.pruned or behind)
+        if not (active := _active(runs, max_iter)):
+            return runs
         problem.take_turn(active, max_iter)
         runs = merge(problem, runs)
-        for run in runs:
-            run.pruned = run is not runs[0] and (
-                run.pruned or run.loss - runs[0].loss >= _PATIENCE * run.gain(_RECENT)
-            )
-    return runs
 
 
 def agree(runs: Sequence[Run]) -> bool:

@@ -71,6 +71,8 @@ class CompressedProblem:
         )
         lifted.damping, lifted.stepped = min(run.damping, lifted.damping), run.stepped
         lifted.needs_lm = run.needs_lm and tuning.TURN_IN_STEPS * full.step_price <= tuning.TURN[0]
+        if run.diverged:  # it has no minimum to be finished in
+            lifted.needs_lm, lifted.stepped = False, True
         if self.exact:
             lifted.losses = [loss for loss in run.losses if not full.stop.is_near_exact(loss)]
             lifted.loss = run.loss if len(lifted.losses) == len(run.losses) else np.inf

@@ -39,6 +39,7 @@ class Settings:
     n_jobs: int | None = None
     verbose: bool = False
     ridge: float = 0.0
+    thorough: bool = True  # whether to look further if the starts disagree
 
 
 @dataclass
@@ -103,14 +104,8 @@ def _run_compressed(
     parallel: dict[str, Any] = {"n_jobs": settings.n_jobs, "verbose": settings.verbose}
     found = run_starts(problem, found, max_iter // 2, **parallel)
     unsure = max_iter > 0 and problem.conditions.only_bounds and not agree(found)
-    for _ in range(tuning.GENERATIONS if unsure else 0):
-        parent = found[0]
-        points = with_fading_ridge(problem, list(exchanged_starts(problem, parent.point, rng)))
-        children = [ParafacRun(p, starts=[i]) for i, p in enumerate(points)]
-        child = prune_starts(problem, children, max_iter // 2)[0]
-        if not child.loss < parent.loss * (1 - tuning.WORTH_EXCHANGING):
-            break
-        found[0], child.starts = child, parent.starts
+    if unsure and settings.thorough:
+        found[0] = _exchange_components(problem, found[0], max_iter // 2, rng)
     runs = list(map(compressed.lift, found))
     # A weak component may lie outside the compressed array, so close rivals meet on the array.
     n_close = sum(run.loss <= tuning.CLOSE * abs(found[0].loss) for run in found) or 1
@@ -125,7 +120,10 @@ def _run_compressed(
         before = run.loss
         if before > best + 2 * reach or full.stop.is_exact(best):
             break
-        finish(full, run, max_iter)
+        if run is rivals[0]:
+            finish(full, run, max_iter)
+        else:  # it is finished later if this makes it the best
+            full.take_turn([run], max_iter)
         best, reach = min(best, run.loss), max(reach, before - run.loss)
     if unsure and full.data.block is not None and best > full.data.sum_of_squares * tuning.POOR_FIT:
         point = largest_cells_start(full)
@@ -135,3 +133,23 @@ def _run_compressed(
     for run in others:  # their losses are estimates, which must not win
         run.loss = max(run.loss, tuning.CLOSE * best)
     return rivals + others
+
+
+def _exchange_components(
+    problem: ScheduledProblem, run: ParafacRun, max_iter: int, rng: np.random.Generator
+) -> ParafacRun:
+    """Return the best run that comes of drawing single components anew, for as long as it helps."""
+    for _ in range(tuning.GENERATIONS):
+        if run.diverged:
+            break
+        points = with_fading_ridge(problem, list(exchanged_starts(problem, run.point, rng)))
+        parent = replace(run, starts=[0], pruned=False)
+        children = [ParafacRun(point, starts=[i]) for i, point in enumerate(points, 1)]
+        best = prune_starts(problem, [parent, *children], max_iter)[0]
+        run, helped = (
+            replace(best, starts=run.starts),
+            best.loss < run.loss * (1 - tuning.WORTH_EXCHANGING),
+        )
+        if not helped:
+            break
+    return run

@@ -12,7 +12,7 @@ from scipy.linalg.lapack import dpotrs
 
 from skmultiway._data import Block
 from skmultiway._linalg.products import khatri_rao, pair_indices, pair_products
-from skmultiway._linalg.solves import restricted, solve_damped
+from skmultiway._linalg.solves import restricted, solve_free
 from skmultiway._utils import Array
 
 
@@ -103,10 +103,10 @@ class GaussNewton:
 
 
 class ReducedGaussNewton:
-    """The same, at a cost that does not grow with the levels of a *uniform* mode.
+    """The same, at a cost that does not grow with the levels of a class that has no bound.
 
-    That is a mode whose levels share one Gram matrix and have no bound. Outside the span of its
-    factor's own rows it does not interact with the other modes, and inside it has only R levels.
+    Those levels share one Gram matrix. Outside the span of the factor's own rows they do not
+    interact with the other modes, and inside it they count as only R levels.
     """
 
     def __init__(
@@ -118,14 +118,20 @@ class ReducedGaussNewton:
     ) -> None:
         self.grams = grams
         self.spans: dict[int, Array] = {}
-        factors, free = list(factors), None if free is None else list(free)
-        for mode, factor in enumerate(factors):
-            size, length = factor.shape
-            if grams[mode].ndim == 2 and length > 3 * size and (free is None or free[mode].all()):
-                self.spans[mode], triangle = np.linalg.qr(factor.T)
-                factors[mode] = triangle.T
-                if free is not None:
-                    free[mode] = free[mode][:, :size]
+        factors, grams, free = list(factors), list(grams), None if free is None else list(free)
+        classes = level_classes(block, [factor.shape[1] for factor in factors])
+        for mode, (factor, class_of) in enumerate(zip(factors, classes, strict=True)):
+            if reduced_length(class_of, len(factor)) == len(class_of) or not (
+                free is None or free[mode].all()
+            ):
+                continue
+            self.spans[mode], members = _span_by_class(factor, class_of)
+            factors[mode] = factor @ self.spans[mode]
+            grams[mode] = grams[mode] if grams[mode].ndim == 2 else grams[mode][members]
+            if free is not None:
+                free[mode] = free[mode][:, members]
+            if block is not None and block.masks is not None:
+                block = block.masks_at(members, mode)
         self.inside = GaussNewton(factors, grams, block, free)
 
     def solve(self, descents: Sequence[Array], damping: float) -> list[Array]:
@@ -134,10 +140,37 @@ class ReducedGaussNewton:
             within[mode] = descents[mode] @ span
         steps = self.inside.solve(within, damping)
         for mode, span in self.spans.items():
-            gram = self.grams[mode] * (1 + damping * np.eye(span.shape[1]))
-            outside = solve_damped(gram, descents[mode] - within[mode] @ span.T)
-            steps[mode] = steps[mode] @ span.T + outside
+            gram = self.grams[mode] * (1 + damping * np.eye(len(steps[mode])))
+            outside = descents[mode] - within[mode] @ span.T
+            steps[mode] = steps[mode] @ span.T + solve_free(gram, outside, np.zeros_like(outside))
         return steps
 
 
+def level_classes(block: Block | None, shape: Sequence[int]) -> list[Array]:
+    if block is None or block.masks is None:
+        return [np.zeros(length, dtype=np.intp) for length in shape]
+    return block.classes[1]
+
+
+def reduced_length(class_of: Array, size: int) -> int:
+    """Return how many levels ``ReducedGaussNewton`` makes of these."""
+    counts = np.bincount(class_of)
+    return int(np.where(counts > _WORTH_REDUCING * size, size, counts).sum())
+
+
+def _span_by_class(factor: Array, class_of: Array) -> tuple[Array, Array]:
+    """Return orthonormal columns that span the rows within each class, and a level for each."""
+    size, length = factor.shape
+    large = np.bincount(class_of) > _WORTH_REDUCING * size
+    members = [np.flatnonzero(~large[class_of])]
+    parts = [np.arange(length)[:, None] == members[0]]
+    for number in np.flatnonzero(large):
+        levels = np.flatnonzero(class_of == number)
+        parts.append(np.zeros((length, size)))
+        parts[-1][levels] = np.linalg.qr(factor[:, levels].T)[0]
+        members.append(levels[:size])
+    return np.concatenate(parts, axis=1, dtype=np.float64), np.concatenate(members)
+
+
+_WORTH_REDUCING = 2  # levels per component
 _FLOOR = 1e-200  # keeps a parameter that no cell depends on from making the matrix singular

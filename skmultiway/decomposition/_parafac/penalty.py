@@ -24,6 +24,7 @@ def fit_with_missing_weight(
 
     With a ``weight`` of None, that is chosen here. Cells that are ``held_out`` are not suspected.
     """
+    settings = replace(settings, thorough=not held_out)
     if data.complete or data.level_counts[0].sum() == data.size:
         return fit_parafac(data, settings, rng), 0.0, False
     fit = fit_parafac(data.with_missing_weight(weight or 0.0), settings, rng)

@@ -21,6 +21,7 @@ from skmultiway._utils import Array, run_on_threads
 from skmultiway.decomposition._parafac import tuning
 from skmultiway.decomposition._parafac.conditions import Conditions
 from skmultiway.decomposition._parafac.equations import Equations, residual_squares
+from skmultiway.decomposition._parafac.gauss_newton import level_classes
 from skmultiway.decomposition._parafac.tree import as_matrix
 
 
@@ -150,14 +151,14 @@ class ParafacProblem(Problem):
     def _kernel_arguments(self) -> tuple[Any, ...]:
         block = self.data.block
         assert block is not None
-        table, classes = block.classes
+        table, classes = block.classes[0], level_classes(block, self.data.shape)
         given = [(self._slices[m], b) for m, b in enumerate(self.equations.bases) if b is not None]
         bases = np.zeros((max((len(basis) for _, basis in given), default=1), self._starts[-1]))
         for levels, basis in given:
             bases[: len(basis), levels] = basis
         trees = [(*as_matrix(a), _first_levels(a.shape)) for a in (block.values, table)]
         bounded = np.array([c.nonnegative for c in self.conditions.per_mode], dtype=np.intp)
-        class_of = np.concatenate(classes) if table.size > 1 else np.zeros(bases.shape[1], np.intp)
+        class_of = np.concatenate(classes)
         sizes = self._starts, class_of, bases, bounded, self.size
         return *trees, *sizes, self.data.sum_of_squares, self.equations.ridge, self.stop.thresholds
 

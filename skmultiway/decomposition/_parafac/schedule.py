@@ -11,6 +11,7 @@ from skmultiway._data import Observed
 from skmultiway._utils import format_bytes
 from skmultiway.decomposition._parafac import tuning
 from skmultiway.decomposition._parafac.conditions import Conditions
+from skmultiway.decomposition._parafac.gauss_newton import level_classes, reduced_length
 from skmultiway.decomposition._parafac.lm import levenberg_marquardt
 from skmultiway.decomposition._parafac.problem import ParafacProblem, ParafacRun
 
@@ -28,12 +29,11 @@ def why_not_lm(data: Observed, conditions: Conditions, n_components: int) -> str
 
 
 def _system_size(data: Observed, conditions: Conditions, n_components: int) -> tuple[int, int]:
-    lengths = list(data.shape)
-    masks = None if data.block is None else data.block.masks
-    for mode, length in enumerate(lengths):
-        shared = data.nearly_complete or (mode == 0 and masks is not None and len(masks) == 1)
-        if shared and conditions.is_free(mode) and length > 3 * n_components:
-            lengths[mode] = n_components
+    classes = level_classes(None if data.nearly_complete else data.block, data.shape)
+    lengths = [
+        reduced_length(class_of, n_components) if conditions.is_free(mode) else len(class_of)
+        for mode, class_of in enumerate(classes)
+    ]
     return max(lengths) * n_components, (sum(lengths) - max(lengths)) * n_components
 
 
@@ -46,11 +46,13 @@ class ScheduledProblem(ParafacProblem):
 
     @cached_property
     def step_price(self) -> float:
-        """The time of a Levenberg-Marquardt iteration, in sweeps."""
+        """The time of a Levenberg-Marquardt iteration, in sweeps; inf if it is not worth it."""
         if self.solver == "als" or why_not_lm(self.data, self.conditions, self.size):
             return math.inf
         longest, others = _system_size(self.data, self.conditions, self.size)
         solve = (longest + others / 3) * others**2 + tuning.LEVEL_WORK * (longest + others) * others
+        if solve > tuning.DEAREST_STEP * self.work + tuning.CALL_WORK:
+            return math.inf
         sweep = self.work + (0 if self.is_compiled else tuning.CALL_WORK)
         return (3 * self.work + tuning.STEP_CALLS * tuning.CALL_WORK + solve) / sweep
 
@@ -60,7 +62,10 @@ class ScheduledProblem(ParafacProblem):
             patient = self.solver == "lm" or self._cancels(run)  # sweeps are no help there
             levenberg_marquardt(self, run, min(max_iter - len(run.losses), tuning.WINDOW), patient)
         sweeping = [run for run in runs if run not in stepping]
-        self.advance(sweeping, 1 if self.solver == "lm" else self._turn, max_iter)
+        turn = min(
+            max(tuning.TURN_IN_STEPS * self.step_price / len(runs), tuning.TURN[0]), tuning.TURN[1]
+        )
+        self.advance(sweeping, 1 if self.solver == "lm" else int(turn), max_iter)
         best = min(runs, key=lambda run: run.loss)
         for run in runs:
             unchecked = run is best and not run.stepped and self.step_price < math.inf
@@ -71,12 +76,9 @@ class ScheduledProblem(ParafacProblem):
             elif run is best and run in sweeping and self.step_price < math.inf:
                 # A swamp looks like divergence to sweeps, so the verdict waits for the steps.
                 run.needs_lm = run.stalls(*tuning.STALL)
+                run.diverged = run.stepped and self._diverges(run)
             else:
                 run.diverged = self._diverges(run)
-
-    @property
-    def _turn(self) -> int:
-        return int(min(max(tuning.TURN_IN_STEPS * self.step_price, tuning.TURN[0]), tuning.TURN[1]))
 
     def _cancels(self, run: ParafacRun) -> bool:
         cosines = self.cosines(run.point)
@@ -106,9 +108,8 @@ class ScheduledProblem(ParafacProblem):
         Components then grow without end, and either cancel each other or hide in missing cells.
         """
         total, block = self.data.sum_of_squares, self.data.block
-        gain = run.gain(tuning.WINDOW) / max(run.loss, 1e-4 * total)
-        if block is not None and block.masks is not None and gain < 100 * tuning.CRAWL:
-            largest = self.lengths(run.point)[:, 0].max() * math.sqrt(block.masks.mean() / total)
-            if largest > tuning.RUNAWAY:
-                return True
-        return gain <= tuning.CRAWL and self._cancels(run)
+        if run.gain(tuning.WINDOW) > tuning.CRAWL * max(run.loss, 1e-4 * total):
+            return False
+        weight = 0.0 if block is None or block.masks is None else block.masks.mean()
+        largest = self.lengths(run.point)[:, 0].max() * math.sqrt(weight / total)
+        return largest > tuning.RUNAWAY or self._cancels(run)

@@ -10,7 +10,7 @@ FADING_SWEEPS = 10  # under each of them
 # counted from the one that adds least. A weak component has many minima, and the rest few.
 EXCHANGED = (0, 0, 0, 0, 1, 1, 2, 3)
 GENERATIONS = 3  # as long as that helps
-WORTH_EXCHANGING = 1e-5  # of the loss
+WORTH_EXCHANGING = 1e-3  # of the loss
 POOR_FIT = 0.05  # with a larger unexplained share, the largest cells are tried as components
 REVIVALS = 2  # times that a run's components of size zero get new loadings
 
@@ -38,8 +38,9 @@ STEP_CALLS = 7  # a Levenberg-Marquardt step has this many times those calls
 
 # Levenberg-Marquardt steps
 LM_NUMBERS = 2**26  # the most entries of V'V that they may hold
+DEAREST_STEP = 50  # sweeps; with more for its system of equations, sweeps alone end sooner
 TURN = (30, 400)  # sweeps between decisions; within these, as many as the next line says
-TURN_IN_STEPS = 4  # sweeps go on for the price of this many steps, since most never need any
+TURN_IN_STEPS = 2  # sweeps go on for the price of this many steps, since most never need any
 STALL = (7, 0.1)  # sweeps stall if their gains take more than 7 to fall to a tenth
 WINDOW = 20  # steps between decisions, and iterations over which a gain is judged
 FIRST_DAMPING = 1e-3
@@ -47,9 +48,9 @@ UNDAMPED = 1e-8
 DAMPING_RANGE = (1e-12, 1e4)
 
 # Divergence
-CRAWL = 1e-5  # the share of the loss that a window gains, at most, in a run that diverges
+CRAWL = 1e-4  # the share of the loss that a window gains, at most, in a run that diverges
 CANCELLATION = 0.01  # the smallest eigenvalue of the triple cosines, if components cancel
-RUNAWAY = 1e3  # the size of a component that grows in missing cells, relative to the data's
+RUNAWAY = 3  # the size of a component that grows in missing cells, relative to the data's
 
 # The weight on missing cells (benchmarks/hidden_components.py)
 LARGEST_WEIGHT = 0.03  # more would bend spectra where a band of missing cells crosses a peak
