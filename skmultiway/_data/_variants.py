@@ -17,8 +17,7 @@ def subsample(data: Observed, n_samples: int) -> Observed:
     chosen = np.zeros(data.shape[0], dtype=bool)
     chosen[np.random.default_rng(0).permutation(len(chosen))[:n_samples]] = True
     values, weights = data.scan(_take_samples, rows=[chosen]).per_sample
-    weighted = not ((weights == 0) | (weights == 1)).all()
-    return of_block(Block(values, weights, np.arange(len(values)), weighted))
+    return of_block(Block(values, weights, np.arange(len(values)), data.weighted))
 
 
 def _take_samples(block: Block, chosen: Array) -> Scan:

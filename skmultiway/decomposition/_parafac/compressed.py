@@ -48,7 +48,7 @@ class CompressedProblem:
             elif data.block is None or (conditions.by_level(0) and data.size > tuning.SMALL_ARRAY):
                 share = min(1 / 8, tuning.SUBSAMPLE_CELLS / data.size)
                 share = share if data.size > tuning.SMALL_ARRAY else 1
-                subset = subsample(data, max(int(share * data.shape[0]), 8 * size))
+                subset = subsample(data, max(int(share * data.shape[0]), 4 * size))
                 if subset.sum_of_squares > 0 or data.block is None:
                     core, equations = subset, replace(equations, data=subset)
             else:

@@ -54,14 +54,19 @@ class ParafacFit:
 
 def fit_parafac(data: Observed, settings: Settings, rng: np.random.Generator) -> ParafacFit:
     """Return the best fit of all starts, in the blocks' units."""
-    conditions, init, order = settings.conditions, settings.init, data.fastest_order()
-    moved = data.transposed(order)
-    if conditions.tied or not (moved.block or conditions.by_level(order[0])):
-        order, moved = sorted(order), data
-    conditions = replace(conditions, per_mode=tuple(conditions.per_mode[m] for m in order))
-    init = init if isinstance(init, str) else [init[mode] for mode in order]
+    moved, conditions, order = in_fastest_order(data, settings.conditions)
+    init = settings.init if isinstance(settings.init, str) else [settings.init[m] for m in order]
     fit = _fit(moved, replace(settings, conditions=conditions, init=init), rng)
     return replace(fit, factors=[fit.factors[order.index(mode)] for mode in range(data.ndim)])
+
+
+def in_fastest_order(data: Observed, conditions: Conditions) -> tuple[Observed, Conditions, list[int]]:
+    """Return the array and the conditions with their modes in that order, if they allow it."""
+    order = data.fastest_order()
+    moved = data.transposed(order)
+    if conditions.tied or not (moved.block or conditions.by_level(order[0])):
+        return data, conditions, sorted(order)
+    return moved, replace(conditions, per_mode=tuple(conditions.per_mode[m] for m in order)), order
 
 
 def _fit(data: Observed, settings: Settings, rng: np.random.Generator) -> ParafacFit:

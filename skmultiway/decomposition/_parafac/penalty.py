@@ -10,7 +10,7 @@ from skmultiway._data._variants import symmetrized
 from skmultiway._utils import Array
 from skmultiway.decomposition._parafac import tuning
 from skmultiway.decomposition._parafac.equations import Equations
-from skmultiway.decomposition._parafac.fit import ParafacFit, Settings, fit_parafac
+from skmultiway.decomposition._parafac.fit import ParafacFit, Settings, fit_parafac, in_fastest_order
 
 
 def fit_with_missing_weight(
@@ -55,13 +55,15 @@ def _poorly_determined(
     ``factors`` are the ``(R, levels)`` least-squares ones. One sweep is enough to show it.
     """
     weighted = data.with_missing_weight(_automatic_weight(data, tuning.TRIAL_WEIGHT * unexplained))
-    moved = list(factors)
-    if settings.conditions.tied:
-        weighted = symmetrized(weighted, *settings.conditions.tied)
-    Equations(weighted, settings.ridge).sweep(moved, settings.conditions)
+    weighted, conditions, order = in_fastest_order(weighted, settings.conditions)
+    if conditions.tied:
+        weighted = symmetrized(weighted, *conditions.tied)
+    moved = [factors[mode] for mode in order]
+    Equations(weighted, settings.ridge).sweep(moved, conditions)
     turned = np.zeros(len(factors[0]), dtype=bool)
-    for before, after, counts in zip(factors, moved, data.level_counts, strict=True):
-        before, after = before[:, counts >= len(before)], after[:, counts >= len(before)]
+    for mode, swept in zip(order, moved, strict=True):
+        fitted = data.level_counts[mode] >= len(swept)
+        before, after = factors[mode][:, fitted], swept[:, fitted]
         lengths = np.linalg.norm(before, axis=1) * np.linalg.norm(after, axis=1)
         turned |= (before * after).sum(axis=1) < np.cos(tuning.LARGEST_TURN) * lengths
     return turned
