@@ -60,7 +60,9 @@ def fit_parafac(data: Observed, settings: Settings, rng: np.random.Generator) ->
     return replace(fit, factors=[fit.factors[order.index(mode)] for mode in range(data.ndim)])
 
 
-def in_fastest_order(data: Observed, conditions: Conditions) -> tuple[Observed, Conditions, list[int]]:
+def in_fastest_order(
+    data: Observed, conditions: Conditions
+) -> tuple[Observed, Conditions, list[int]]:
     """Return the array and the conditions with their modes in that order, if they allow it."""
     order = data.fastest_order()
     moved = data.transposed(order)

@@ -10,7 +10,12 @@ from skmultiway._data._variants import symmetrized
 from skmultiway._utils import Array
 from skmultiway.decomposition._parafac import tuning
 from skmultiway.decomposition._parafac.equations import Equations
-from skmultiway.decomposition._parafac.fit import ParafacFit, Settings, fit_parafac, in_fastest_order
+from skmultiway.decomposition._parafac.fit import (
+    ParafacFit,
+    Settings,
+    fit_parafac,
+    in_fastest_order,
+)
 
 
 def fit_with_missing_weight(

@@ -7,12 +7,14 @@ from functools import partial
 import numpy as np
 
 from skmultiway._data import Block, Observed, Scan
-from skmultiway._data._projection import gram_times, project_data
+from skmultiway._data._projection import gram_times, project_data, sketch_mode
 from skmultiway._linalg.mode_products import Factors, cross, orthonormal, project, reduced_modes
 from skmultiway._linalg.products import mode_product, unfold
-from skmultiway._linalg.sketches import eigenvectors, probe, singular_vectors
+from skmultiway._linalg.sketches import eigenvectors, probe, singular_vectors, sketch
 from skmultiway._utils import Array
 from skmultiway.decomposition._tucker import tuning
+
+_THINNING = 8  # three steps on every eighth level cost less than one on all, and give more
 
 
 def fits_in_memory(data: Observed, bases: Factors) -> bool:
@@ -23,18 +25,27 @@ def fits_in_memory(data: Observed, bases: Factors) -> bool:
 
 
 def best_basis(
-    data: Observed, others: Factors, mode: int, size: int, current: Array | None
+    data: Observed,
+    others: Factors,
+    mode: int,
+    size: int,
+    current: Array | None,
+    roughly: bool = False,
 ) -> tuple[Array, Array | None]:
     """Return the leading eigenvectors of the paper's P (4.6), and the core if it comes free.
 
-    Where P is too large, they are the best within a few subspace steps (6.1) from ``current``.
-    The basis is turned to lie near ``current``, so that successive ones can be mixed.
+    Where P is too large, or ``roughly`` will do, they are the best within a few subspace steps
+    (6.1) from ``current``. The basis is turned to lie near that, so successive ones can be mixed.
     """
     length = data.shape[mode]
     at_hand = mode == 0 and data.block is not None and not reduced_modes(others)
     array = project_data(data, others) if at_hand or fits_in_memory(data, others) else None
     side = length if array is None else min(length, array.size // length)
-    warm = current is not None and side > max(tuning.WORTH_KRYLOV, 2 * tuning.KRYLOV_DEPTH * size)
+    warm = (
+        roughly
+        and current is not None
+        and side > max(tuning.WORTH_KRYLOV, 2 * tuning.KRYLOV_DEPTH * size)
+    )
     if array is not None and side <= tuning.LONGEST_GRAM and not warm:
         basis = singular_vectors(array, mode, size)
     elif array is None and side <= tuning.LONGEST_GRAM and mode and others[0] is None:
@@ -50,6 +61,18 @@ def best_basis(
         left, _, right = np.linalg.svd(basis.T @ current)
         basis = basis @ (left @ right)
     return basis, None if array is None else mode_product(array, basis.T, mode)
+
+
+def sketched_basis(data: Observed, mode: int, size: int) -> Array:
+    """Return a first basis for a mode of a large array, from a share of its fibres if at hand."""
+    width, length = size + tuning.SPARE_DIRECTIONS, data.shape[mode]
+    if data.block is None:
+        return sketch_mode(data, mode, width)[:, :size]
+    across = int(mode == 0)  # keep enough fibres, and enough levels of the mode that is thinned
+    step = max(1, min(_THINNING, data.size // (4 * length**2), data.shape[across] // width))
+    thinned = data.block.values[:, ::step] if across else data.block.values[::step]
+    times = partial(_gram_times, unfold(thinned, mode))
+    return sketch(times, length, width, n_steps=1 + step // 4)[:, :size]
 
 
 def _gram_times(rows: Array, basis: Array) -> Array:
