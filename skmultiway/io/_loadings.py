@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from skmultiway._utils import Array, import_extra
-from skmultiway.decomposition._wrappers import all_steps, unwrap
+from skmultiway.decomposition._wrappers import all_steps, find_model
 from skmultiway.io._wavelengths import ROLES
 from skmultiway.preprocessing import MultiwayScaler
 
@@ -21,13 +21,11 @@ def name_components(n_components: int) -> list[str]:
 
 def split_model(model: Any) -> tuple[list[Any], Any]:
     """Return the steps before the three-way PARAFAC model in ``model``, and that model."""
-    found = unwrap(model)
-    factors = getattr(found, "factors_", ())
-    if len(factors) != 3 or hasattr(found, "core_"):
+    found = find_model(model, "A table of components", "components").estimator
+    if [getattr(factor, "ndim", None) for factor in found.factors_] != [2, 2, 2]:
         raise ValueError(
-            "model must be a PARAFAC of sample x emission x excitation, or a fitted Pipeline or "
-            f"search that contains one; got a {type(found).__name__}"
-            + (f" of {len(factors)} modes." if factors else ".")
+            "model must have one matrix of loadings for each of sample, emission and excitation; "
+            f"got a {type(found).__name__} of {len(found.factors_)} modes. Fit a three-way PARAFAC."
         )
     steps = all_steps(model)
     return steps[: next(i for i, step in enumerate(steps) if step is found)], found

@@ -51,7 +51,7 @@ def test_what_has_no_fmax_or_no_wavelengths(model):
     for step in (MultiwayScaler(), FunctionTransformer(np.square)):
         with pytest.raises(ValueError, match="does more than scale"):
             fmax(make_pipeline(step.fit(X), model), X)
-    with pytest.raises(ValueError, match="got a Tucker3"):
+    with pytest.raises(ValueError, match="got Tucker3"):
         fmax(Tucker3((2, 2, 2)).fit(X), X)
     unlabelled = PARAFAC(2, n_init=1).fit(X.values)
     assert fmax(unlabelled, X.values).shape == (10, 2)
