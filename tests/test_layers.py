@@ -10,8 +10,7 @@ from skmultiway import decomposition
 from skmultiway.decomposition._base import BaseDecomposition
 
 ROOT = Path(skmultiway.__file__).parent
-UPPER = ("inspection", "metrics", "rotation", "plot")
-EXEMPT = {ROOT / "plot" / "_ranks.py"}
+UPPER = ("inspection", "metrics", "rotation", "plot", "model_selection")
 MODELS = {
     name
     for name, member in vars(decomposition).items()
@@ -29,13 +28,14 @@ def offences(source):
             yield node.name
         elif isinstance(node, ast.Call) and ast.unparse(node.func) in ("hasattr", "getattr"):
             name = str(getattr(node.args[1], "value", ""))
-            if name != "best_estimator_" and (name.startswith("_") or name.endswith("_")):
+            allowed = name == "best_estimator_" or name.endswith("__")
+            if not allowed and (name.startswith("_") or name.endswith("_")):
                 yield ast.unparse(node)
 
 
 @pytest.mark.parametrize("package", UPPER)
 def test_no_class_of_a_model_and_no_private_attribute(package):
-    paths = set((ROOT / package).rglob("*.py")) - EXEMPT
+    paths = list((ROOT / package).rglob("*.py"))
     assert paths
     assert [
         (path.name, found) for path in paths for found in offences(path.read_text("utf8"))

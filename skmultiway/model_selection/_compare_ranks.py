@@ -12,7 +12,7 @@ from sklearn.model_selection import ShuffleSplit, check_cv
 from skmultiway._data import Cells, as_cells, check_multiway, is_dask_array
 from skmultiway._utils import Array, check_choice, is_integer, make_generator, public, run_tasks
 from skmultiway.decomposition._interface import ModelInterface
-from skmultiway.exceptions import DegeneracyWarning, MissingDataWarning, UniquenessWarning
+from skmultiway.exceptions import DegeneracyWarning, UniquenessWarning
 from skmultiway.model_selection._case_deletion import CaseDeletion
 from skmultiway.model_selection._comparison import RankComparison
 from skmultiway.model_selection._criteria import convex_hull, eastment_krzanowski
@@ -26,7 +26,7 @@ from skmultiway.model_selection._splitters import (
     refuse_class,
     samples_of,
 )
-from skmultiway.model_selection._steps import last_model, last_step, sample_shape_of, takes_cells
+from skmultiway.model_selection._steps import last_model, sample_shape_of, takes_cells
 from skmultiway.model_selection._support import failed_checks, log_fit, noise_fit, weigh
 from skmultiway.model_selection._trials import Trial, run_trial
 
@@ -136,7 +136,7 @@ def compare_ranks(
     """
     if isinstance(X, BaseEstimator | type) and not isinstance(estimator, BaseEstimator | type):
         raise ValueError("The estimator comes first: compare_ranks(estimator, X, n_components).")
-    model = last_model(estimator, "compare_ranks")
+    model = last_model(estimator)
     candidates = _check_candidates(n_components, not model.has_size_per_mode)
     _check_unambiguous(n_components, estimator, X)
     rule = _RULES[cv is not None] if rule is None else getattr(rule, "__name__", rule)
@@ -183,7 +183,7 @@ def _compare(
     if weighs:
         best, columns = _weigh(candidates, trials)
         table.update(columns)
-        n_samples = last_step(whole[best].model, "compare_ranks").shape_[0]
+        n_samples = last_model(whole[best].model).estimator.shape_[0]
         disagree = failed_checks(table, len(candidates))["replication"][best]
         if disagree and n_samples // 2 <= np.max(candidates[best]):
             messages[best] += (
@@ -221,14 +221,11 @@ def _check_candidates(n_components: Any, multilinear: bool) -> list[Any]:
 
 def _check_unambiguous(sizes: Any, estimator: Any, X: Any) -> None:
     """Refuse a tuple that could be one Tucker size as well as several candidates."""
-    model, sample_shape = last_model(estimator, "compare_ranks"), sample_shape_of(estimator)
+    model = last_model(estimator)
     bare = isinstance(sizes, tuple) and len(sizes) > 1 and all(map(is_integer, sizes))
     if not (bare and model.has_size_per_mode):
         return
-    n_modes = len(X.array_shape) if isinstance(X, Cells) else np.ndim(X)
-    if sample_shape is not None:
-        n_modes = 1 + np.size(sample_shape)
-    if len(sizes) == model.n_sizes(n_modes):
+    if len(sizes) == model.n_sizes(check_multiway(X, sample_shape_of(estimator)).ndim):
         one, name = tuple(map(int, sizes)), type(model.estimator).__name__
         raise ValueError(
             f"n_components={one} is ambiguous for {name}. Pass [{one}] for that one "
@@ -239,7 +236,7 @@ def _check_unambiguous(sizes: Any, estimator: Any, X: Any) -> None:
 def _check_cv(cv: Any, estimator: Any, X: Any) -> Any:
     if isinstance(cv, type):
         refuse_class(cv)
-    model = last_model(estimator, "compare_ranks")
+    model = last_model(estimator)
     if isinstance(cv, LeaveCrossedLevelsOut) and not model.predicts_fibres:
         raise ValueError(
             f"{type(model.estimator).__name__} fits each fibre on its own, and crossed levels hold "
@@ -326,10 +323,8 @@ def _prediction_errors(
 
 
 def _in_brief(warning: Warning) -> str:
-    if isinstance(warning, MissingDataWarning):
-        notes = (note for words, note in _MISSING_NOTES.items() if words in str(warning))
-        return next(notes, "see messages")
-    return _NOTES.get(type(warning), "see messages")
+    notes = (note for words, note in _MISSING_NOTES.items() if words in str(warning))
+    return _NOTES.get(type(warning)) or next(notes, "see messages")
 
 
 def _note(whole: Trial, *splits: Trial) -> str:

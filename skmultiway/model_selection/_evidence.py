@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from skmultiway._data import Cells, check_multiway
+from skmultiway._data import Cells
 from skmultiway._linalg.products import triple_cosines
 from skmultiway._utils import collect_warnings, public
 from skmultiway.decomposition._interface import ModelInterface
@@ -88,7 +88,7 @@ def rank_evidence(estimator: Any, X: Any, y: Any = None) -> dict[str, float]:
 
 def _training_cells(model: ModelInterface, test: Any) -> float:
     """A scorer does not see the training samples, so take them to be as complete as the test's."""
-    counts = check_multiway(test, model.estimator.shape_[1:]).observed().level_counts[0]
+    counts = model.read_samples(test).observed().level_counts[0]
     whole = np.prod(model.estimator.shape_[1:]) if _shares_samples(model, test) else 1
     per_sample = max(whole, counts.sum() / max(1, np.count_nonzero(counts)))
     return float(per_sample * model.fitted_levels()[0].sum())

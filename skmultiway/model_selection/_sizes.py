@@ -1,36 +1,26 @@
 """The number of free parameters of a candidate, from as much as is known about it."""
 
-import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 
+from skmultiway import decomposition
 from skmultiway._utils import check_lengths, is_integer
-from skmultiway.decomposition import PARAFAC, Tucker2, Tucker3
+from skmultiway.decomposition._interface import ModelInterface
+from skmultiway.decomposition._wrappers import interface_of
 
 _SIZE = "n_components"
 _NOMINAL_LENGTH = 100  # of every mode, when the shape is not known
 
 
-def is_decomposition(estimator: Any) -> bool:
-    return isinstance(estimator, BaseEstimator) and hasattr(estimator, "_count_parameters")
-
-
-def count_parameters(model: Any, shape: tuple[int, ...], names: Sequence[str] | None) -> int:
-    """Count for a decomposition, fitted or not, whose settings may call modes by ``names``."""
-    named = copy.copy(model)
-    named.mode_names_ = names
-    return int(named._count_parameters(shape))
-
-
 def candidate_sizes(candidates: list[dict[str, Any]], estimator: Any, shape: Any) -> list[int]:
     """Return the number of free parameters for each dict of a search's ``params``."""
     steps = [_sized_steps(params, estimator) for params in candidates]
-    if shape is None:
-        nominal = _nominal_shape([step for candidate in steps for step in candidate])
-        return [sum(_count_nominal(*step, nominal) for step in candidate) for candidate in steps]
+    if shape is None:  # constraints and modes refer to the true array, so only the size is kept
+        shape = _nominal_shape([step for candidate in steps for step in candidate])
+        steps = [[(step, {_SIZE: own[_SIZE]}) for step, own in candidate] for candidate in steps]
     names = [str(name) for name in shape] if isinstance(shape, Mapping) else None
     lengths = check_lengths(
         list(shape.values()) if names else shape,
@@ -75,29 +65,31 @@ def _sizes(n_components: Any) -> tuple[int, ...]:
 
 
 def _nominal_shape(steps: list[tuple[Any, dict[str, Any]]]) -> tuple[int, ...]:
-    sizes = [_sizes(own[_SIZE]) for _, own in steps]
-    orders = [
-        len(size) + isinstance(step, Tucker2) for (step, _), size in zip(steps, sizes, strict=True)
-    ]
-    largest = max(map(max, sizes), default=0)
-    return (max(_NOMINAL_LENGTH, 2 * int(largest)),) * max([3, *orders])
-
-
-def _count_nominal(step: Any, own: dict[str, Any], shape: tuple[int, ...]) -> int:
-    # Constraints and modes refer to the true array.
-    return _count(step, {_SIZE: own[_SIZE]}, shape, None)
+    n_modes, length = 3, _NOMINAL_LENGTH
+    for step, own in steps:
+        sizes, model = _sizes(own[_SIZE]), interface_of(step)
+        n_unreduced = 3 - model.n_sizes(3) if model else 0
+        n_modes, length = max(n_modes, len(sizes) + n_unreduced), max(length, 2 * max(sizes))
+    return (int(length),) * n_modes
 
 
 def _count(step: Any, own: dict[str, Any], shape: tuple[int, ...], names: Any) -> int:
-    size = own[_SIZE]
-    if is_decomposition(step):
-        model = type(step)()
-    elif "free_mode" in own or len(_sizes(size)) == len(shape) - 1 > 1:
-        model = Tucker2()
-    else:
-        model = PARAFAC() if is_integer(size) else Tucker3()
-    known = model.get_params(deep=False).keys() & own.keys()
-    return count_parameters(model.set_params(**{k: own[k] for k in known}), shape, names)
+    """Count for this step or, if it is unknown, for the first model that suits its settings."""
+    public = (getattr(decomposition, name) for name in decomposition.__all__)
+    kinds = [type(step)] if interface_of(step) else public
+    models = filter(None, (interface_of(kind()) for kind in kinds if hasattr(kind, "fit")))
+
+    def known(model: ModelInterface) -> dict[str, Any]:
+        return {name: own[name] for name in model.estimator.get_params(deep=False) if name in own}
+
+    def suits(model: ModelInterface) -> tuple[bool, bool, int]:
+        if is_integer(own[_SIZE]):
+            return True, True, len(known(model))
+        return model.has_size_per_mode, model.n_sizes(len(shape)) == len(own[_SIZE]), 0
+
+    model = max(models, key=suits)
+    model.estimator.set_params(**known(model))
+    return model.count_parameters(shape, names)
 
 
 def spell_out(candidates: list[dict[str, Any]]) -> list[dict[str, Any]]:

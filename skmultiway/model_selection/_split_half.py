@@ -4,15 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import linalg
 from sklearn.base import clone
 from sklearn.utils import _safe_indexing
 
 from skmultiway._data import Labels, Multiway, as_cells, check_multiway
 from skmultiway._utils import Array, check_flag, check_mode, make_generator, public, run_tasks
-from skmultiway.decomposition import FixedColumns, LinearBasis, TiedTo
-from skmultiway.metrics import match_components
-from skmultiway.model_selection._steps import last_step, sample_shape_of, takes_cells
+from skmultiway.model_selection._steps import last_model, sample_shape_of, takes_cells
 
 
 @public("skmultiway.model_selection")
@@ -131,45 +128,19 @@ def split_half(
     >>> split_half(PARAFAC(3), X).worst > 0.99
     True
     """
-    step = last_step(estimator, "split_half")
+    model = last_model(estimator, "split_half")
     data = check_multiway(X, sample_shape_of(estimator))
     mode = check_mode(mode, "mode", data.ndim, data.labels.mode_names)
-    _check_can_be_halved(step, data, mode)
+    if reason := model.why_not_split(mode, data.ndim, data.labels.mode_names):
+        raise ValueError(f"split_half cannot halve {data.labels.name_mode(mode)}, since {reason}")
     rng = make_generator(random_state) if check_flag(shuffle, "shuffle") else None
     halves = _halve(data.observed().level_counts[mode] > 0, groups, rng)
     tasks = [(estimator, _take(estimator, data, mode, half)) for half in halves]
-    models = run_tasks(_fit, tasks, n_jobs=n_jobs, verbose=verbose)
-    steps = [last_step(model, "split_half") for model in models]
-    first, second = (_own_factors(*pair, mode) for pair in zip(steps, halves, strict=True))
+    one, other = run_tasks(_fit, tasks, n_jobs=n_jobs, verbose=verbose)
+    first, second = _own_factors(one, halves[0], mode), _own_factors(other, halves[1], mode)
     modes = [m for m, factor in enumerate(first) if m != mode and factor is not None]
-    if hasattr(steps[0], "core_"):
-        congruences = {m: _principal_cosines(first[m], second[m]) for m in modes}
-        score = float(np.prod([cosines.mean() for cosines in congruences.values()]))
-        for m in modes:
-            second[m] = _line_up(first[m], second[m], steps[0]._orthonormal)
-    else:
-        match = match_components(first, second, modes=modes)
-        congruences, score, second = match.congruences, match.score, match.align(second)
-    fits = (models[0], models[1])
-    return SplitHalf(congruences, score, (first, second), halves, fits, mode, *data.labels)
-
-
-def _check_can_be_halved(step: Any, data: Multiway, mode: int) -> None:
-    names, name = data.labels.mode_names, data.labels.name_mode(mode)
-    if hasattr(step, "_reduced_modes") and step._reduced_modes(data.ndim, names) == [mode]:
-        raise ValueError(
-            f"This {type(step).__name__} has a factor only in {name}, so halves of that mode share "
-            "none. Split another mode."
-        )
-    constraints = getattr(step, "constraints", None)
-    for key, constraint in constraints.items() if isinstance(constraints, dict) else ():
-        bound = [key, constraint.mode] if isinstance(constraint, TiedTo) else [key]
-        modes = [check_mode(m, "A mode in constraints", data.ndim, names) for m in bound]
-        if mode in modes and isinstance(constraint, FixedColumns | LinearBasis | TiedTo):
-            raise ValueError(
-                f"split_half cannot halve {name}, since {type(constraint).__name__} spans all its "
-                "levels. Split a mode that is free, 'nonnegative', 'unimodal' or 'orthogonal'."
-            )
+    congruences, score, second = last_model(one).congruence(first, second, modes)
+    return SplitHalf(congruences, score, (first, second), halves, (one, other), mode, *data.labels)
 
 
 def _halve(observed: Array, groups: Any, rng: np.random.Generator | None) -> tuple[Array, Array]:
@@ -219,27 +190,8 @@ def _fit(estimator: Any, X: Any) -> Any:
         raise ValueError(f"A half of X could not be fitted: {error}") from error
 
 
-def _own_factors(step: Any, half: Array, mode: int) -> list[Any]:
-    factors: list[Any] = [f if f is None else f.astype(np.float64) for f in step.factors_]
+def _own_factors(fit: Any, half: Array, mode: int) -> list[Any]:
+    factors = last_model(fit).factors()
     if factors[mode] is not None and len(factors[mode]) > len(half):  # fitted to Cells
         factors[mode] = factors[mode][half]
     return factors
-
-
-def _shared_levels(first: Array, second: Array) -> tuple[Array, Array]:
-    known = ~np.isnan(first + second).any(axis=1)
-    if not known.any():
-        raise ValueError("The halves have no level of a mode in common. Try shuffle=True.")
-    return first[known], second[known]
-
-
-def _principal_cosines(first: Array, second: Array) -> Array:
-    """A direction that one half lacks agrees with nothing."""
-    cosines = np.sort(np.cos(linalg.subspace_angles(*_shared_levels(first, second))))[::-1]
-    return np.pad(cosines, (0, first.shape[1] - len(cosines)))
-
-
-def _line_up(first: Array, second: Array, rotate: bool) -> Array:
-    if rotate:
-        return second @ linalg.orthogonal_procrustes(*_shared_levels(second, first))[0]
-    return second[:, match_components([first], [second]).order]

@@ -54,16 +54,10 @@ def hold_out_each(group_of: Array, n_groups: int) -> Iterator[Split]:
         yield np.flatnonzero(~held_out), np.flatnonzero(held_out)
 
 
-def _interleave(order: Array, n_groups: int) -> Array:
-    """Return each level's group, dealing the levels out in ``order``."""
-    groups = np.empty(len(order), dtype=np.intp)
-    groups[order] = np.arange(len(order)) % n_groups
-    return groups
-
-
-def _observed_first(observed: Array, order: Array | None = None) -> Array:
+def _interleave(observed: Array, n_groups: int, order: Array | None = None) -> Array:
+    """Return each level's group, dealing the levels out in ``order``, but the empty ones last."""
     order = np.arange(len(observed)) if order is None else order
-    return order[np.argsort(~observed[order], kind="stable")]
+    return np.argsort(order[np.argsort(~observed[order], kind="stable")]) % n_groups
 
 
 def _observed_levels(cells: Cells, mode: int) -> Array:
@@ -129,8 +123,8 @@ class LeaveLevelsOut(BaseCrossValidator):
         check_instance(self, LeaveLevelsOut)
         levels, observed, n_splits = self._read(X)
         rng = make_generator(self.random_state)
-        order = _observed_first(observed, rng.permutation(len(observed)) if self.shuffle else None)
-        return hold_out_each(_interleave(order, n_splits)[levels], n_splits)
+        order = rng.permutation(len(observed)) if self.shuffle else None
+        return hold_out_each(_interleave(observed, n_splits, order)[levels], n_splits)
 
     def _read(self, X: Any) -> tuple[Array, Array, int]:
         """Return the level of each item of ``X``, which levels have cells, and the splits."""
@@ -224,22 +218,19 @@ class LeaveCrossedLevelsOut(BaseCrossValidator):
     def _crossings(self, X: Any) -> tuple[Array, Array]:
         """Return each cell's group in each split mode, and the crossings that have a cell."""
         cells = require_cells(X, "LeaveCrossedLevelsOut")
-        counts = self._per_mode(len(cells.array_shape))
-        modes = [mode for mode, count in enumerate(counts) if count > 1]
-        group_of = np.array([_groups_of_cells(cells, mode, counts) for mode in modes])
-        shape = [counts[mode] for mode in modes]
-        crossings = np.unique(np.ravel_multi_index(tuple(group_of), shape))
-        return group_of, np.transpose(np.unravel_index(crossings, shape))
-
-    def _per_mode(self, n_modes: int) -> list[int]:
+        n_modes = len(cells.array_shape)
         given: Any = self.n_groups
-        counts = [given] * n_modes if is_integer(given) else list(given)
+        counts = [int(n) for n in ([given] * n_modes if is_integer(given) else given)]
         if len(counts) != n_modes:
             raise ValueError(
                 f"n_groups must be one integer, or one for each of the {n_modes} modes; got "
                 f"{given!r}."
             )
-        return [int(count) for count in counts]
+        modes = [mode for mode, count in enumerate(counts) if count > 1]
+        group_of = np.array([_groups_of_cells(cells, mode, counts) for mode in modes])
+        shape = [counts[mode] for mode in modes]
+        crossings = np.unique(np.ravel_multi_index(tuple(group_of), shape))
+        return group_of, np.transpose(np.unravel_index(crossings, shape))
 
 
 def _groups_of_cells(cells: Cells, mode: int, counts: list[int]) -> Array:
@@ -251,5 +242,5 @@ def _groups_of_cells(cells: Cells, mode: int, counts: list[int]) -> Array:
             f", which has {observed.sum()} levels with observed cells. Use fewer groups, or one "
             f"number per mode: n_groups={tuple(map(min, counts, lengths))}."
         )
-    groups = _interleave(_observed_first(observed), counts[mode])
+    groups = _interleave(observed, counts[mode])
     return groups.astype(np.min_scalar_type(counts[mode]))[cells.levels(mode)]

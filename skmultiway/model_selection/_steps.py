@@ -9,7 +9,7 @@ from skmultiway.decomposition._interface import ModelInterface
 from skmultiway.decomposition._wrappers import all_steps, interface_of
 
 
-def last_model(estimator: Any, needed_by: str) -> ModelInterface:
+def last_model(estimator: Any, needed_by: str = "compare_ranks") -> ModelInterface:
     while isinstance(estimator, Pipeline):
         estimator = estimator.steps[-1][1]
     if isinstance(estimator, type):
@@ -20,14 +20,10 @@ def last_model(estimator: Any, needed_by: str) -> ModelInterface:
     model = interface_of(estimator)
     if model is None:
         raise ValueError(
-            f"{needed_by} takes a PARAFAC, DTLDInitializer or Tucker estimator, or a Pipeline that "
-            f"ends in one; got {estimator!r:.200}. Leave out any later steps, as in pipeline[:-1]."
+            f"{needed_by} takes a PARAFAC or other decomposition, or a Pipeline that ends in one; "
+            f"got {estimator!r:.200}. Leave out any later steps, as in pipeline[:-1]."
         )
     return model
-
-
-def last_step(estimator: Any, needed_by: str) -> Any:
-    return last_model(estimator, needed_by).estimator
 
 
 def takes_cells(estimator: Any) -> bool:

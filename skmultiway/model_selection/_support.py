@@ -15,13 +15,11 @@ _EXACT = 1e-10  # an unexplained share this small is rounding, or the solver's t
 _FIRST_COMPONENT = 5  # it takes all that the samples have in common, so it counts as this many
 _CLEAR_ELBOW = 1.5
 _NO_ELBOW = 1.05  # the least that counts, so that the checks decide where no size has an elbow
-_REPLICATED = 0.7  # lenient, since a weak component is noisy in half of the samples
 _FAINT = 0.4  # the replication that is asked of the last component above the noise
-_CONSISTENT = 0.0
-_ALIKE = 0.98
 _SHORTLIST_SHARE, _SHORTLIST_LENGTH = 1 / 3, 3
 
-CHECKS = {"replication": _REPLICATED, "core_consistency": _CONSISTENT, "overlap": _ALIKE}
+# Replication is lenient, since a weak component is noisy in half of the samples.
+CHECKS = {"replication": 0.7, "core_consistency": 0.0, "overlap": 0.98}
 _FAULTS = {
     "replication": "the halves disagree ({:.2f})",
     "core_consistency": "the core consistency is negative",

@@ -1,6 +1,5 @@
 """The fits behind a comparison of ranks: each candidate on all the data, and on each split."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,14 +7,13 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils import _safe_indexing
 
-from skmultiway._data import check_multiway
 from skmultiway._utils import collect_warnings
 from skmultiway.decomposition._interface import ModelInterface
-from skmultiway.decomposition._wrappers import find_model, preprocess
+from skmultiway.decomposition._wrappers import preprocess
 from skmultiway.inspection import influence
 from skmultiway.model_selection._evidence import overlap, replicate
 from skmultiway.model_selection._splitters import Split
-from skmultiway.model_selection._steps import last_step
+from skmultiway.model_selection._steps import last_model
 
 
 @dataclass
@@ -34,47 +32,46 @@ def run_trial(
     estimator: Any, n_components: Any, X: Any, split: Split | None, fit_test: bool = False
 ) -> Trial:
     """Fit one candidate and describe it, or with ``split``, fit it to a part and score it."""
-    model, trial = clone(estimator), Trial()
-    last_step(model, "compare_ranks").set_params(n_components=n_components)
-    with collect_warnings() as trial.warnings:
-        try:
-            model.fit(X if split is None else _safe_indexing(X, split[0]))
-            if split is not None:
-                test = _safe_indexing(X, split[1])
-                trial.figures = _score(model, test)
-                if fit_test:
-                    trial.figures["replication"] = replicate(model, test)[1]
-        except ValueError as error:
-            trial.error = str(error)
-    if split is None and trial.error is None:
-        trial.model = model
-        _describe(trial, find_model(model, "compare_ranks"), preprocess(model, X))
+    fit, trial = clone(estimator), Trial()
+    last_model(fit).estimator.set_params(n_components=n_components)
+    train, test = (X, X) if split is None else (_safe_indexing(X, part) for part in split)
+    try:
+        with collect_warnings() as trial.warnings:
+            model = last_model(fit.fit(train))
+        with collect_warnings():  # the steps have said it all in the fit
+            prepared = preprocess(fit, test)
+            observed = model.read_samples(prepared).observed()
+            # Unlike the sum of squares, the length cannot overflow.
+            trial.figures["length"] = np.sqrt(observed.sum_of_squares) * observed.scale
+            if split is None:
+                trial.model, trial.figures["n_cells"] = fit, observed.level_counts[0].sum()
+                _describe(trial, model, prepared)
+            else:
+                trial.figures["score"] = model.estimator.score(prepared)
+                trial.figures["replication"] = replicate(fit, test)[1] if fit_test else np.nan
+    except ValueError as error:
+        trial.error = str(error)
     return trial
-
-
-def _score(model: Any, test: Any) -> dict[str, float]:
-    test = preprocess(model, test)
-    return {"score": last_step(model, "compare_ranks").score(test), **_measure(test)}
-
-
-def _measure(X: Any) -> dict[str, float]:
-    """Return the length of ``X``, which unlike its square cannot overflow, and its cells."""
-    observed = check_multiway(X).observed()
-    length = np.sqrt(observed.sum_of_squares) * observed.scale
-    return {"length": float(length), "n_cells": int(observed.level_counts[0].sum())}
 
 
 def _describe(trial: Trial, model: ModelInterface, X: Any) -> None:
     step = model.estimator
     trial.figures.update(
-        _measure(X), n_parameters=model.n_parameters, explained_variance=step.explained_variance_
+        n_parameters=model.n_parameters, explained_variance=step.explained_variance_
     )
+    columns = model.rank_columns(X)
     if "leverages" in model.offers:
-        _attempt(trial, "loo_score", lambda: _leave_one_out(step, X, trial.figures))
-    for name, column in model.rank_columns(X).items():
-        _attempt(trial, name, column)
+        columns = {"loo_score": lambda: _leave_one_out(step, X, trial.figures), **columns}
     if "components" in model.offers:
-        _attempt(trial, "overlap", lambda: overlap(model))
+        columns["overlap"] = lambda: overlap(model)
+    trial.diagnostics = list(columns)
+    for name, column in columns.items():
+        with collect_warnings() as caught:
+            try:
+                trial.figures[name] = column()
+            except ValueError as error:  # it may not hold under a constraint, say
+                trial.remarks.append(f"No {name}: {error}")
+        trial.remarks.extend(f"{name}: {warning}" for warning in caught)
 
 
 def _leave_one_out(step: Any, X: Any, figures: dict[str, float]) -> float:
@@ -83,14 +80,3 @@ def _leave_one_out(step: Any, X: Any, figures: dict[str, float]) -> float:
     shares = (np.asarray(result.deleted_residuals, dtype=np.float64) / figures["length"]) ** 2
     figures["loo_error"] = float(np.nanstd(shares) * np.sqrt(result.n_cells))
     return float(result.predicted_variance)
-
-
-def _attempt(trial: Trial, column: str, diagnostic: Callable[[], float]) -> None:
-    """Store a diagnostic, or why there is none: it may not hold under a constraint, say."""
-    trial.diagnostics.append(column)
-    with collect_warnings() as caught:
-        try:
-            trial.figures[column] = diagnostic()
-        except ValueError as error:
-            trial.remarks.append(f"No {column}: {error}")
-    trial.remarks.extend(f"{column}: {warning}" for warning in caught)

@@ -139,7 +139,9 @@ class RankDisplay(Display):
         return self
 
     def _column(self, name: str) -> Array:
-        return np.asarray(self.table[name], dtype=float)
+        """Return a column of the table, or NaN if this model has none of that name."""
+        unknown = np.full(len(self.table["n_components"]), np.nan)
+        return np.asarray(self.table.get(name, unknown), dtype=float)
 
     def _draw_evidence(self, sizes: Levels, fit: Array) -> dict[str, Any]:
         drawn, gain, bars = {}, self._column("gain"), self.ax_.twinx()
@@ -158,7 +160,8 @@ class RankDisplay(Display):
             for panel in self.axes_:
                 drawn["shortlisted"] = panel.axvline(sizes.positions[row], color="0.5", ls=":")
         for panel in self.axes_[1:]:
-            drawn["core consistency"] = self.lines_[-1]
+            if "core_consistency" in self.table:
+                drawn["core consistency"] = self.lines_[-1]
             for name, colour, marker in (("replication", "C4", "^"), ("overlap", "C5", "v")):
                 values = 100 * self._column(name)
                 drawn[name] = draw_line(panel, sizes, values, color=colour, marker=marker)

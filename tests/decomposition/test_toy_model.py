@@ -9,7 +9,8 @@ from skmultiway.decomposition._base import BaseDecomposition, fit_statistics
 from skmultiway.decomposition._interface import ModelInterface
 from skmultiway.inspection import influence, jackknife, level_jackknife
 from skmultiway.metrics import core_consistency, factor_match_score
-from skmultiway.plot import LoadingsDisplay, ResidualDisplay
+from skmultiway.model_selection import compare_ranks, split_half
+from skmultiway.plot import LoadingsDisplay, RankDisplay, ResidualDisplay
 from skmultiway.rotation import rotate
 
 
@@ -88,6 +89,21 @@ def test_a_search_finds_the_true_components(X, truth):
     assert factor_match_score(search, truth) > 0.999
 
 
+@pytest.mark.parametrize("rule", ["best_supported", "one_standard_error"])
+def test_a_comparison_finds_the_true_rank(X, rule):
+    result = compare_ranks(Deflation(), X, 3, rule=rule)
+    assert result.best_n_components == 2
+    assert result.table["n_parameters"].tolist() == [26, 52, 78]
+    assert "core %" not in repr(result)
+
+
+def test_its_halves_agree_on_the_true_components_alone(X):
+    halves = [Deflation().fit(X[start::2]) for start in (0, 1)]
+    result = split_half(Deflation(), X)
+    assert result.score == pytest.approx(factor_match_score(*halves, modes=(1, 2)))
+    assert split_half(Deflation(3), X).worst < 0.9 < 0.99 < result.worst
+
+
 def test_level_jackknife_gives_its_real_refits(X):
     model = Deflation().fit(X)
     result = level_jackknife(model, X)
@@ -96,6 +112,17 @@ def test_level_jackknife_gives_its_real_refits(X):
         signs = np.sign((refit * model.factors_[1]).sum(axis=0))
         assert_allclose(result.estimates[1][level], refit * signs, atol=1e-10)
     assert_allclose(result.standard_errors[1], result.estimates[1].std(axis=0) * 11**0.5)
+
+
+@pytest.mark.parametrize("rule", ["best_supported", "one_standard_error"])
+def test_its_comparison_can_be_drawn(X, rule):
+    pyplot = pytest.importorskip("matplotlib.pyplot")
+    pyplot.switch_backend("agg")
+    result = compare_ranks(Deflation(), X, 2, cv=2, rule=rule)
+    display = RankDisplay.from_result(result)
+    pyplot.close("all")
+    assert_allclose(display.lines_[0].get_ydata(), 100 * (1 - result.table["explained_variance"]))
+    assert "core consistency" not in display.evidence_
 
 
 def test_it_can_be_drawn(X):
