@@ -17,7 +17,7 @@ from skmultiway import PARAFAC, DTLDInitializer, Tucker2, Tucker3, as_cells
 from skmultiway._data import Observed
 from skmultiway.datasets import make_fluorescence
 from skmultiway.inspection import influence, level_jackknife
-from skmultiway.model_selection import LeaveCrossedLevelsOut
+from skmultiway.model_selection import LeaveCrossedLevelsOut, compare_ranks, split_half
 
 
 @pytest.fixture(scope="module")
@@ -83,6 +83,17 @@ def test_searches_starts_and_refits_under_the_dask_backend(client):
     assert_allclose(results[0], scores, atol=1e-5)
     assert results[1] == pytest.approx(sse, rel=1e-8)
     assert_allclose(results[2], errors, atol=1e-5)
+
+
+@pytest.mark.parametrize("backend", ["loky", "dask"])
+def test_comparisons_with_n_jobs_stay_on_the_cluster(client, backend):
+    X, model = spectra(None, (16, 8, 6)), PARAFAC(1, n_init=1)
+    held = xr.DataArray(chunked(X).persist())  # only the cluster has these chunks
+    with joblib.parallel_config(backend=backend):
+        ranks = compare_ranks(model, held.data, 1, cv=2, n_jobs=2)
+        halves = split_half(model, held, mode=1, n_jobs=2)
+    assert_allclose(ranks.split_scores, compare_ranks(model, X, 1, cv=2).split_scores, atol=1e-4)
+    assert halves.score == pytest.approx(split_half(model, X, mode=1).score, abs=1e-4)
 
 
 def test_fit_survives_the_loss_of_a_worker(client, tmp_path):

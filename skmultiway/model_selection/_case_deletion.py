@@ -35,7 +35,7 @@ class CaseDeletion(BaseCrossValidator):
     ----------
     n_splits : int or None, default=5
         The number of groups. ``None`` deletes one cell at a time, at one fit per cell;
-        :func:`press_scorer` approximates that from one fit.
+        :func:`press_scorer` approximates that from one fit. Above 22,360 cells, it is refused.
     random_state : int, Generator, RandomState or None, default=0
         The seed of the groups.
 

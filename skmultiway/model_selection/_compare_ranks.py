@@ -1,7 +1,7 @@
 """One call that compares the sizes of a model."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,9 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import ShuffleSplit, check_cv
 
-from skmultiway._data import Cells, as_cells, check_multiway, is_dask_array
-from skmultiway._utils import Array, check_choice, is_integer, make_generator, public, run_tasks
-from skmultiway.decomposition._interface import ModelInterface
+from skmultiway._data import Cells, as_cells, check_multiway
+from skmultiway._utils import Array, check_choice, is_integer, make_generator, public
+from skmultiway.decomposition._interface import ModelInterface, refuse
 from skmultiway.exceptions import DegeneracyWarning, UniquenessWarning
 from skmultiway.model_selection._case_deletion import CaseDeletion
 from skmultiway.model_selection._comparison import RankComparison
@@ -23,17 +23,24 @@ from skmultiway.model_selection._splitters import (
     LeaveLevelsOut,
     Split,
     count_items,
+    number_items,
     refuse_class,
     samples_of,
 )
-from skmultiway.model_selection._steps import last_model, sample_shape_of, takes_cells
+from skmultiway.model_selection._steps import (
+    is_chunked,
+    last_model,
+    run_fits,
+    sample_shape_of,
+    takes_cells,
+)
 from skmultiway.model_selection._support import failed_checks, log_fit, noise_fit, weigh
 from skmultiway.model_selection._trials import Trial, run_trial
 
 _RULES = ("best_supported", "one_standard_error")
 _N_HALVINGS = 3
 _MOST_CANDIDATES = 2000
-_MOST_INDICES = 2**28  # in all the splits together
+_MOST_FITS = 100_000
 _NOTES = {
     DegeneracyWarning: "degenerate",
     ConvergenceWarning: "not converged",
@@ -91,7 +98,8 @@ def compare_ranks(
     random_state : int, Generator, RandomState or None, default=0
         The seed of the halves.
     n_jobs : int, optional
-        The number of joblib workers, which share out the fits.
+        The number of joblib workers, which share out the fits. For a Dask array they are threads,
+        and the work stays with its scheduler.
     verbose : bool, default=False
         Whether to show a progress bar over the fits.
 
@@ -147,15 +155,15 @@ def compare_ranks(
 
     def run(parts: Sequence[tuple[Any, Split | None]]) -> list[list[Trial]]:
         tasks = [(estimator, size, *part, weighs) for size in candidates for part in parts]
-        done = run_tasks(run_trial, tasks, n_jobs=n_jobs, verbose=verbose)
+        done = run_fits(run_trial, tasks, X, n_jobs=n_jobs, verbose=verbose)
         return [done[start : start + len(parts)] for start in range(0, len(done), len(parts))]
 
-    name, parts = halves or _make_splits(cv, estimator, X)
+    name, parts = halves or _make_splits(cv, estimator, X, len(candidates))
     trials = run([(X, None), *parts])
     if halves and any(row[0].model is not None for row in trials):
         best = _weigh(candidates, trials)[0]
         if any(trial.error for trial in trials[best]):  # as when a constraint spans the samples
-            name, parts = _make_splits(None, estimator, X)
+            name, parts = _make_splits(None, estimator, X, len(candidates))
             trials = [[old[0], *new] for old, new in zip(trials, run(parts), strict=True)]
     return _compare(model, candidates, trials, weighs, name)
 
@@ -167,7 +175,7 @@ def _compare(
     scores, means, errors, lengths = _cross_validation(trials)
     messages = [_messages(*row) for row in trials]
     if not np.isfinite(means).any():
-        reason = " ".join(messages[0][:1])
+        reason = next(iter(messages[0]), "Its predictions are not finite. Try another cv.")
         raise ValueError(f"No candidate could be scored. With the size {candidates[0]}: {reason}")
     table: dict[str, Any] = {
         "n_components": candidates,
@@ -242,10 +250,12 @@ def _check_cv(cv: Any, estimator: Any, X: Any) -> Any:
             f"{type(model.estimator).__name__} fits each fibre on its own, and crossed levels hold "
             "out whole fibres, so it could predict nothing. Use LeaveLevelsOut or CaseDeletion."
         )
+    if isinstance(cv, SingleFit) and "leverages" not in model.offers:
+        remedy = f"{model.why_not('leverages')} Or leave out cv.".lstrip()
+        refuse(model.estimator, "leverages", "cv=SingleFit()", remedy)
     if cv is not None:
         return LeaveLevelsOut(cv) if is_integer(cv) else check_cv(cv)
-    chunked = is_dask_array(X) or is_dask_array(getattr(X, "data", None))
-    if chunked or not (model.validates_by_cells and takes_cells(estimator)):
+    if is_chunked(X) or not (model.validates_by_cells and takes_cells(estimator)):
         return LeaveLevelsOut(min(5, LeaveLevelsOut(None).get_n_splits(X)))
     counts = check_multiway(X, sample_shape_of(estimator)).observed().level_counts
     n_groups = tuple(2 if np.count_nonzero(n) > 1 else 1 for n in counts)
@@ -267,7 +277,9 @@ def _halve(X: Any, estimator: Any, seed: int) -> tuple[str, list[tuple[Any, Spli
     return f"{_N_HALVINGS} random halvings of the samples", [(X, (a, b)) for a, b in halves]
 
 
-def _make_splits(cv: Any, estimator: Any, X: Any) -> tuple[str, list[tuple[Any, Split]]]:
+def _make_splits(
+    cv: Any, estimator: Any, X: Any, n_candidates: int
+) -> tuple[str, list[tuple[Any, Split]]]:
     """Return the splitter's name, and each split with what it splits: ``X`` or its cells."""
     cv = _check_cv(cv, estimator, X)
     name = repr(cv) if type(cv).__name__[0] != "_" else "the given splits"
@@ -285,12 +297,34 @@ def _make_splits(cv: Any, estimator: Any, X: Any) -> tuple[str, list[tuple[Any, 
     if needs_cells and not isinstance(X, Cells):
         X = as_cells(X, sample_shape=sample_shape_of(estimator))
     n_splits = cv.get_n_splits(X)
-    if not 0 < n_splits * count_items(X) <= _MOST_INDICES:
+    if not n_splits:
+        raise ValueError("cv gives no splits. A generator can be used once; pass a list of them.")
+    items = number_items(count_items(X), n_splits)
+    if (n_fits := n_candidates * (n_splits + 1)) > _MOST_FITS:
         raise ValueError(
-            f"cv gives {n_splits:,} splits of {count_items(X):,} items; that cannot be run. Use a "
-            "few splits, or cv=SingleFit() to leave out each cell at one fit per candidate."
+            f"{n_candidates:,} candidates and {n_splits:,} splits take {n_fits:,} fits, and the "
+            f"limit is {_MOST_FITS:,}. Use fewer of either, or cv=SingleFit() to leave out each "
+            "cell at one fit per candidate."
         )
-    return name, [(X, split) for split in cv.split(X)]
+    return name, [(X, split) for split in _check_splits(cv.split(X), X, items)]
+
+
+def _check_splits(given: Iterable[Any], X: Any, items: Array) -> list[Split]:
+    """Refuse splits that were made for the samples where ``X`` is cells, or the reverse."""
+    unit = "cells" if isinstance(X, Cells) else "samples"
+    remedy = "Splits of samples go with the array itself, and splits of cells with as_cells(X)."
+    try:
+        splits = [(items[np.asarray(train)], items[np.asarray(test)]) for train, test in given]
+    except IndexError as error:
+        raise ValueError(
+            f"cv does not index the {len(items):,} {unit} of X ({error}). {remedy}"
+        ) from None
+    n_reached = 1 + max(part.max(initial=-1) for split in splits for part in split)
+    if isinstance(X, Cells) and n_reached <= max(X.array_shape) < len(X):
+        raise ValueError(
+            f"cv uses only the first {n_reached} of the {len(X):,} cells of X. {remedy}"
+        )
+    return splits
 
 
 def _column(trials: list[Trial], name: str) -> Array:

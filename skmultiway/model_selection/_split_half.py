@@ -1,6 +1,6 @@
 """Agreement between the models of two independent halves of an array."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,14 +8,30 @@ from sklearn.base import clone
 from sklearn.utils import _safe_indexing
 
 from skmultiway._data import Labels, Multiway, as_cells, check_multiway
-from skmultiway._utils import Array, check_flag, check_mode, make_generator, public, run_tasks
-from skmultiway.model_selection._steps import last_model, sample_shape_of, takes_cells
+from skmultiway._utils import (
+    Array,
+    check_flag,
+    check_integer,
+    check_mode,
+    collect_warnings,
+    import_extra,
+    make_generator,
+    public,
+    report,
+)
+from skmultiway.model_selection._groups import deal_halves, read_groups
+from skmultiway.model_selection._steps import last_model, run_fits, sample_shape_of, takes_cells
+
+_MOST_SPLITS = 255
 
 
 @public("skmultiway.model_selection")
 @dataclass(frozen=True, eq=False, repr=False)
 class SplitHalf:
     """The result of :func:`split_half`.
+
+    With several splits, ``congruences`` holds each component's lowest and ``score`` the lowest of
+    the scores. ``factors``, ``halves`` and ``models`` are those of the split that agrees least.
 
     Attributes
     ----------
@@ -38,6 +54,10 @@ class SplitHalf:
         The mode that was split.
     mode_names, labels : tuple or None
         The names of the modes and the labels of all their levels, if ``X`` had them.
+    splits : tuple of SplitHalf
+        With several splits, the result of each; otherwise empty.
+    reference : estimator or None
+        With several splits, the fit to all of ``X``. Every split has its order of components.
 
     Examples
     --------
@@ -58,13 +78,32 @@ class SplitHalf:
     mode: int
     mode_names: tuple[str, ...] | None
     labels: tuple[Array | None, ...] | None
+    splits: tuple["SplitHalf", ...] = ()
+    reference: Any = None
 
     @property
     def worst(self) -> float:
         """The lowest of all the congruences. Above 0.95 is commonly taken as agreement."""
         return float(min(cosines.min() for cosines in self.congruences.values()))
 
+    def to_frame(self) -> Any:
+        """Return the congruences as a ``DataFrame``: split and mode by components C1, C2, ...
+
+        For a Tucker model the columns are the principal angles, and NaN where a mode has fewer.
+        """
+        pandas = import_extra("pandas", "to_frame")
+        rows = {
+            (number, self.mode_names[mode] if self.mode_names else mode): pandas.Series(cosines)
+            for number, split in enumerate(self.splits or [self], 1)
+            for mode, cosines in split.congruences.items()
+        }
+        table = pandas.DataFrame(rows).T.rename(columns=lambda column: f"C{column + 1}")
+        return table.rename_axis(index=["split", "mode"], columns="component")
+
     def __repr__(self) -> str:
+        if self.splits:
+            verdict = f"All {len(self.splits)} splits: worst congruence {self.worst:.4f}"
+            return "\n".join([*map(repr, self.splits), verdict])
         name = Labels(self.mode_names).name_mode
         lines = [
             f"Halves of {len(self.halves[0])} and {len(self.halves[1])} levels of "
@@ -81,6 +120,7 @@ def split_half(
     estimator: Any,
     X: Any,
     *,
+    n_splits: int = 1,
     mode: int | str = 0,
     groups: Any = None,
     shuffle: bool = False,
@@ -101,19 +141,24 @@ def split_half(
         constraint fixes agree by construction.
     X : array-like of shape (n_samples, J, K, ...) or Cells
         The array.
+    n_splits : int, default=1
+        The number of pairs of halves, at most 255. With 3, the levels are dealt in turn into the
+        quarters A to D, and AC is compared with BD, AB with CD, and AD with BC (Murphy et al.,
+        2013). Up to 7 splits are made of eighths, and so on. With several, all of ``X`` is fitted
+        too, and that fit numbers the components.
     mode : int or str, default=0
         The mode to split. Its levels go to the two halves in turn; empty ones go to neither.
     groups : array-like of shape (levels,), optional
         Levels with the same value, such as replicates, stay in one half. Two values give the
-        halves outright.
+        halves outright. A Series or DataArray with the labels of the levels is matched by them.
     shuffle : bool, default=False
         Whether to deal the levels, or the groups, out in random order.
     random_state : int, Generator, RandomState or None, default=0
         The seed of ``shuffle``.
     n_jobs : int, optional
-        The number of joblib workers; two fit the halves at once.
+        The number of joblib workers, which share out the fits.
     verbose : bool, default=False
-        Whether to show a progress bar over the two fits.
+        Whether to show a progress bar over the fits.
 
     Returns
     -------
@@ -127,44 +172,60 @@ def split_half(
     >>> X, _ = make_fluorescence(n_components=3)
     >>> split_half(PARAFAC(3), X).worst > 0.99
     True
+    >>> split_half(PARAFAC(3), X, n_splits=3).to_frame().shape
+    (6, 3)
     """
     model = last_model(estimator, "split_half")
-    data = check_multiway(X, sample_shape_of(estimator))
-    mode = check_mode(mode, "mode", data.ndim, data.labels.mode_names)
-    if reason := model.why_not_split(mode, data.ndim, data.labels.mode_names):
-        raise ValueError(f"split_half cannot halve {data.labels.name_mode(mode)}, since {reason}")
+    if (n_splits := check_integer(n_splits, "n_splits")) > _MOST_SPLITS:
+        raise ValueError(f"n_splits must be at most {_MOST_SPLITS}; got {n_splits}. 3 is usual.")
+    data = _read(estimator, X, mode)
+    labels = data.labels
+    mode = check_mode(mode, "mode", data.ndim, labels.mode_names)
+    if reason := model.why_not_split(mode, data.ndim, labels.mode_names):
+        raise ValueError(f"split_half cannot halve {labels.name_mode(mode)}, since {reason}")
     rng = make_generator(random_state) if check_flag(shuffle, "shuffle") else None
-    halves = _halve(data.observed().level_counts[mode] > 0, groups, rng)
-    tasks = [(estimator, _take(estimator, data, mode, half)) for half in halves]
-    one, other = run_tasks(_fit, tasks, n_jobs=n_jobs, verbose=verbose)
-    first, second = _own_factors(one, halves[0], mode), _own_factors(other, halves[1], mode)
+    groups = read_groups(groups, data.shape[mode], labels.levels[mode] if labels.levels else None)
+    pairs = deal_halves(data.observed().level_counts[mode] > 0, groups, n_splits, rng)
+    parts = [None] * (n_splits > 1) + [half for pair in pairs for half in pair]
+    tasks = [(estimator, data, mode, part) for part in parts]
+    fits, troubles = zip(*run_fits(_fit, tasks, X, n_jobs=n_jobs, verbose=verbose), strict=True)
+    report(trouble for of_one_fit in troubles for trouble in of_one_fit)
+    if n_splits == 1:
+        return _compare(fits, pairs[0], mode, labels, None)
+
+    reference, *fits_to_halves = fits
+    models = zip(fits_to_halves[::2], fits_to_halves[1::2], strict=True)
+    splits = tuple(
+        _compare(*split, mode, labels, reference) for split in zip(models, pairs, strict=True)
+    )
+    least = min(splits, key=lambda split: split.worst)
+    lowest = {m: np.min([s.congruences[m] for s in splits], axis=0) for m in least.congruences}
+    return replace(least, congruences=lowest, score=min(s.score for s in splits), splits=splits)
+
+
+def _read(estimator: Any, X: Any, mode: Any) -> Multiway:
+    """Check ``X``. Slabs of different lengths can be dealt out, and the model judges them."""
+    shapes = {np.shape(slab) for slab in X} if isinstance(X, list | tuple) else set()
+    if mode != 0 or len(shapes) < 2 or () in shapes or len({shape[1:] for shape in shapes}) > 1:
+        return check_multiway(X, sample_shape_of(estimator))
+    padded = np.full((len(X), *max(shapes)), np.nan)
+    for sample, slab in zip(padded, X, strict=True):
+        sample[: len(slab)] = check_multiway([slab]).values[0]
+    return Multiway(padded, X)
+
+
+def _compare(
+    models: tuple[Any, Any], halves: tuple[Array, Array], mode: int, labels: Labels, reference: Any
+) -> SplitHalf:
+    model = last_model(models[0])
+    first, second = (_own_factors(*pair, mode) for pair in zip(models, halves, strict=True))
     modes = [m for m, factor in enumerate(first) if m != mode and factor is not None]
-    congruences, score, second = last_model(one).congruence(first, second, modes)
-    return SplitHalf(congruences, score, (first, second), halves, (one, other), mode, *data.labels)
-
-
-def _halve(observed: Array, groups: Any, rng: np.random.Generator | None) -> tuple[Array, Array]:
-    groups = np.arange(len(observed)) if groups is None else np.asarray(groups)
-    if groups.shape != observed.shape:
-        raise ValueError(
-            f"groups must have one value for each of the {len(observed)} levels; got the shape "
-            f"{groups.shape}."
-        )
-    if any(value is None or value != value for value in groups.tolist()):
-        raise ValueError("groups has missing values. Give each level a group.")
-    members: dict[Any, list[int]] = {}
-    for level, group in zip(np.flatnonzero(observed), groups[observed].tolist(), strict=True):
-        members.setdefault(group, []).append(int(level))
-    if len(members) < 2:
-        raise ValueError(
-            f"Two halves need two levels, or groups, with observed cells; got {len(members)}. "
-            "Split another mode, or use more groups."
-        )
-    packs = list(members.values())
-    halves: tuple[list[int], list[int]] = ([], [])
-    for index in range(len(packs)) if rng is None else rng.permutation(len(packs)):
-        min(halves, key=len).extend(packs[index])
-    return np.sort(halves[0]), np.sort(halves[1])
+    if reference is not None:
+        first = model.congruence(last_model(reference).factors(), first, modes)[2]
+    congruences, score, second = model.congruence(first, second, modes)
+    return SplitHalf(
+        congruences, score, (first, second), halves, models, mode, *labels, reference=reference
+    )
 
 
 def _take(estimator: Any, data: Multiway, mode: int, levels: Array) -> Any:
@@ -183,11 +244,18 @@ def _take(estimator: Any, data: Multiway, mode: int, levels: Array) -> Any:
     return cells[np.isin(cells.levels(mode), levels)]
 
 
-def _fit(estimator: Any, X: Any) -> Any:
+def _fit(
+    estimator: Any, data: Multiway, mode: int, half: Array | None
+) -> tuple[Any, list[Warning]]:
+    """Fit a half, or all. Its warnings are returned, since those of another process are lost."""
+    X = data.source if half is None else _take(estimator, data, mode, half)
     try:
-        return clone(estimator).fit(X)
+        with collect_warnings() as troubles:
+            return clone(estimator).fit(X), troubles
     except ValueError as error:
-        raise ValueError(f"A half of X could not be fitted: {error}") from error
+        raise ValueError(
+            f"{'X' if half is None else 'A half of X'} could not be fitted: {error}"
+        ) from error
 
 
 def _own_factors(fit: Any, half: Array, mode: int) -> list[Any]:

@@ -8,6 +8,7 @@ from sklearn.model_selection import BaseCrossValidator
 
 from skmultiway._data import Cells, Labels, check_multiway
 from skmultiway._utils import (
+    MEMORY_LIMIT,
     Array,
     check_flag,
     check_integer,
@@ -18,6 +19,7 @@ from skmultiway._utils import (
 )
 
 Split = tuple[Array, Array]
+_MOST_INDICES = int(MEMORY_LIMIT) // 4  # as int32; a search holds those of all its splits at once
 
 
 def require_cells(X: Any, needed_by: str) -> Cells:
@@ -48,10 +50,20 @@ def check_n_splits(n_splits: Any) -> int | None:
     return None if n_splits is None else check_integer(n_splits, "n_splits, unless None,", 2)
 
 
+def number_items(n_items: int, n_splits: int) -> Array:
+    """Return the indices that splits are taken from, or refuse more splits than can be held."""
+    if n_splits * n_items > _MOST_INDICES:
+        raise ValueError(
+            f"{n_splits:,} splits of {n_items:,} items need more than the {_MOST_INDICES:,} "
+            "indices that can be held. Use fewer splits. To leave out each cell at one fit per "
+            "candidate, use cv=SingleFit(), in a search with scoring=press_scorer."
+        )
+    return np.arange(n_items, dtype=np.int32)
+
+
 def hold_out_each(group_of: Array, n_groups: int) -> Iterator[Split]:
-    for group in range(n_groups):
-        held_out = group_of == group
-        yield np.flatnonzero(~held_out), np.flatnonzero(held_out)
+    items = number_items(len(group_of), n_groups)
+    return ((items[group_of != group], items[group_of == group]) for group in range(n_groups))
 
 
 def _interleave(observed: Array, n_groups: int, order: Array | None = None) -> Array:
@@ -212,8 +224,9 @@ class LeaveCrossedLevelsOut(BaseCrossValidator):
         """Yield the training and the test indices into ``X``; ``y`` and ``groups`` are ignored."""
         check_instance(self, LeaveCrossedLevelsOut)
         group_of, crossings = self._crossings(X)
+        items = number_items(len(X), len(crossings))
         depths = ((group_of == crossing[:, None]).sum(axis=0) for crossing in crossings)
-        return ((np.flatnonzero(n <= 1), np.flatnonzero(n == len(group_of))) for n in depths)
+        return ((items[n <= 1], items[n == len(group_of)]) for n in depths)
 
     def _crossings(self, X: Any) -> tuple[Array, Array]:
         """Return each cell's group in each split mode, and the crossings that have a cell."""

@@ -1,10 +1,14 @@
-"""The decomposition at the end of a pipeline, and what its steps can take."""
+"""The decomposition at the end of a pipeline, what its steps can take, and where its fits run."""
 
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from typing import Any
 
+from joblib import parallel_config
 from sklearn.pipeline import Pipeline
 
-from skmultiway._data import MultiwayEstimator
+from skmultiway._data import MultiwayEstimator, is_dask_array
+from skmultiway._utils import run_tasks
 from skmultiway.decomposition._interface import ModelInterface
 from skmultiway.decomposition._wrappers import all_steps, interface_of
 
@@ -34,3 +38,15 @@ def sample_shape_of(estimator: Any) -> Any:
     """Return the first ``sample_shape`` that a step was given, or None."""
     shapes = (getattr(step, "sample_shape", None) for step in all_steps(estimator))
     return next((shape for shape in shapes if shape is not None), None)
+
+
+def is_chunked(X: Any) -> bool:
+    return is_dask_array(X.data if hasattr(X, "dims") else X)
+
+
+def run_fits(
+    function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], X: Any, **options: Any
+) -> list[Any]:
+    """Like ``run_tasks``, but on threads for a Dask array: another process lacks our scheduler."""
+    with parallel_config("threading") if is_chunked(X) else nullcontext():
+        return run_tasks(function, tasks, **options)

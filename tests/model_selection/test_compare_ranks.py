@@ -98,7 +98,9 @@ def test_labels_stay_text_in_html():
 def test_warnings_become_notes_on_any_backend(backend):
     X = make_parafac((8, 7, 6), 2, noise=0.3)[0]
     with parallel_config(backend), warnings.catch_warnings(record=True) as escaped:
+        filters = list(warnings.filters)
         result = compare_ranks(PARAFAC(n_init=1, max_iter=1), X, [2], cv=3, n_jobs=2)
+        assert warnings.filters == filters
     assert result.table["note"] == ["not converged; not converged in 3 of 3 splits"]
     assert "max_iter=1" in repr(result)
     assert escaped == []

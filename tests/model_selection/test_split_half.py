@@ -1,13 +1,17 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
+from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.pipeline import make_pipeline
 
 from skmultiway import PARAFAC, FixedColumns, TiedTo, Tucker1, Tucker2, Tucker3, as_cells
 from skmultiway.datasets import make_fluorescence, make_parafac, make_tucker
 from skmultiway.metrics import factor_match_score
 from skmultiway.model_selection import split_half
+from skmultiway.plot import SplitHalfDisplay
 from skmultiway.preprocessing import MultiwayScaler
 
 QUICK = PARAFAC(2, n_init=1)
@@ -83,9 +87,116 @@ def test_groups_stay_together_and_empty_levels_stay_out(low_rank):
         (QUICK, {"groups": [0, 1]}, "each of the 12"),
         (QUICK, {"groups": [0] * 12}, "more groups"),
         (QUICK, {"groups": [np.nan] * 12}, "missing values"),
+        (QUICK, {"groups": [0, 1, 2] * 4, "n_splits": 3}, "needs 4 levels.*Lower n_splits"),
+        (QUICK, {"n_splits": 0}, "n_splits must be"),
+        (QUICK, {"n_splits": 10**9}, "at most 255"),
         (MultiwayScaler(), {}, "takes a PARAFAC"),
     ],
 )
 def test_bad_input(low_rank, estimator, options, message):
     with pytest.raises(ValueError, match=message):
         split_half(estimator, low_rank, **options)
+
+
+def cosines(a, b):
+    return (a / np.linalg.norm(a, axis=0)).T @ (b / np.linalg.norm(b, axis=0))
+
+
+@pytest.fixture(scope="module")
+def uneven():
+    """Each quarter has another largest component, so the halves sort them differently."""
+    rng = np.random.default_rng(0)
+    X, (_, emission, excitation) = make_fluorescence((16, 20, 12), 3, as_dataarray=True)
+    sizes = np.tile([[6, 1, 1], [1, 5, 1], [1, 1, 4], [1, 1, 1]], (4, 1))
+    scores = rng.uniform(0.5, 1.5, (16, 3)) * sizes
+    values = np.einsum("ir,jr,kr->ijk", scores, emission, excitation)
+    return X.copy(data=values + rng.normal(0, 0.05 * values.std(), X.shape))
+
+
+def test_three_splits_are_separate_fits_in_the_order_of_the_whole(uneven):
+    model = PARAFAC(3, n_init=2)
+    result = pickle.loads(pickle.dumps(split_half(model, uneven, n_splits=3)))
+    whole, table, orders = clone(model).fit(uneven), result.to_frame(), set()
+    np.testing.assert_allclose(result.reference.factors_[1], whole.factors_[1])
+    for number, (split, quarters) in enumerate(
+        zip(result.splits, [(0, 2), (0, 1), (0, 3)], strict=True), 1
+    ):
+        first = np.isin(np.arange(16) % 4, quarters)
+        np.testing.assert_array_equal(split.halves, [np.flatnonzero(first), np.flatnonzero(~first)])
+        fits = [clone(model).fit(uneven[half]).factors_ for half in (first, ~first)]
+        a, b = (np.abs(cosines(whole.factors_[1], f[1])).argmax(axis=1) for f in fits)
+        orders.add(tuple(a))
+        for mode, name in ((1, "emission"), (2, "excitation")):
+            expected = np.abs(cosines(fits[0][mode], fits[1][mode]))[a, b]
+            np.testing.assert_allclose(table.loc[number, name], expected)
+            for factors in split.factors:
+                assert np.diag(cosines(factors[mode], whole.factors_[mode])).min() > 0.99
+    assert len(orders) > 1
+    assert list(table) == ["C1", "C2", "C3"]
+    np.testing.assert_array_equal(result.congruences[2], table.xs("excitation", level="mode").min())
+    assert result.score == min(split.score for split in result.splits)
+    shown = [np.diag(cosines(*(f[mode] for f in result.factors))) for mode in (1, 2)]
+    assert result.worst == table.min(axis=None) == pytest.approx(np.min(shown))
+    assert repr(result).count("Halves of 8 and 8") == 3
+
+
+@pytest.mark.parametrize("n_splits", [2, 3, 7])
+@pytest.mark.parametrize("shuffle", [False, True])
+def test_every_split_keeps_groups_together_and_crosses_the_others(uneven, n_splits, shuffle):
+    groups = np.arange(16) // 2
+    result = split_half(
+        Tucker3((2, 3, 2)), uneven, n_splits=n_splits, groups=groups, shuffle=shuffle
+    )
+    sides = np.array([np.isin(np.arange(16), split.halves[0]) for split in result.splits]) * 2 - 1
+    np.testing.assert_array_equal(sides[:, ::2], sides[:, 1::2])
+    np.testing.assert_array_equal(sides @ sides.T, 16 * np.eye(n_splits))
+    assert result.to_frame().notna().sum().tolist() == [2 * n_splits, 2 * n_splits, n_splits]
+
+
+def test_several_splits_can_be_drawn(uneven):
+    pyplot = pytest.importorskip("matplotlib.pyplot")
+    pyplot.switch_backend("agg")
+    result = split_half(QUICK, uneven, n_splits=3)
+    display = SplitHalfDisplay.from_result(result)
+    pyplot.close("all")
+    assert f"{result.congruences[1].min():.3f}" in display.ax_.get_title()
+
+
+@pytest.mark.parametrize(
+    "groups",
+    [
+        ["a", "b"] * 5 + ["a", pd.NA],
+        ["a", "b"] * 5 + ["a", np.nan],
+        pd.Series(["a", "b"] * 5 + ["a", None], dtype="string"),
+        pd.array([0, 1] * 5 + [0, None], dtype="Int64"),
+        pd.Categorical(["a", "b"] * 5 + ["a", None]),
+        pd.to_datetime(["2020-01-01", "2020-01-02", None] * 4),
+        np.array(["2020-01-01", "2020-01-02", "NaT"] * 4, dtype="M8[ns]"),
+        np.ma.masked_equal([0, 1, -9] * 4, -9),
+    ],
+)
+def test_any_missing_group_is_refused(low_rank, groups):
+    with pytest.raises(ValueError, match="groups has missing values"):
+        split_half(QUICK, low_rank, groups=groups)
+
+
+def test_labelled_groups_go_by_label(uneven):
+    X = uneven.assign_coords(sample=list("abcdefghijklmnop"))
+    sites = pd.Series(["x"] * 6 + ["y"] * 10, X.get_index("sample"))
+    shuffled = sites.sample(frac=1, random_state=0)
+    for groups in (shuffled, shuffled.to_xarray(), sites.reset_index(drop=True), list(sites)):
+        assert split_half(QUICK, X, groups=groups).halves[0].tolist() == list(range(6))
+    with pytest.raises(ValueError, match="one to one: a"):
+        split_half(QUICK, X, groups=sites.rename({"a": "z"}))
+
+
+def test_warnings_come_back_from_other_processes(low_rank):
+    with pytest.warns(ConvergenceWarning) as caught:
+        split_half(PARAFAC(2, n_init=1, max_iter=1), low_rank, n_jobs=2)
+    assert [warning.filename for warning in caught] == [__file__] * 2
+
+
+@pytest.mark.parametrize("mode", [0, 2])
+def test_slabs_of_different_lengths_are_not_padded_for_a_model_that_refuses_them(low_rank, mode):
+    with pytest.raises(ValueError, match="differ in shape"):
+        split_half(QUICK, [slab[i % 3 :] for i, slab in enumerate(low_rank)], mode=mode)

@@ -1,0 +1,73 @@
+"""Dealing the levels of a mode into halves, with the levels of a group kept together."""
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import hadamard
+
+from skmultiway._utils import Array, list_briefly
+
+
+def read_groups(groups: Any, n_levels: int, labels: Array | None) -> list[Any]:
+    """Return each level's group: by label if both have the levels' labels, or else by position."""
+    if groups is None:
+        return list(range(n_levels))
+    values: Any = np.ma.asarray(groups, dtype=object)  # as text, a NaN would be the group "nan"
+    if values.shape != (n_levels,):
+        raise ValueError(
+            f"groups must have one value for each of the {n_levels} levels; got the shape "
+            f"{values.shape}."
+        )
+    if any(map(_is_missing, values.tolist())):
+        raise ValueError("groups has missing values. Give each level a group.")
+    ours, theirs = [] if labels is None else labels.tolist(), _labels_of(groups)
+    if ours == theirs or set(ours).isdisjoint(theirs):
+        return list(values)
+    group_of = dict(zip(theirs, values, strict=True))
+    if unmatched := [label for label in ours if label not in group_of or len(group_of) < n_levels]:
+        raise ValueError(
+            f"The labels of groups do not match those of X one to one: {list_briefly(unmatched)}. "
+            "Give each level one group, or pass groups.values to go by position."
+        )
+    return [group_of[label] for label in ours]
+
+
+def _is_missing(value: Any) -> bool:
+    same = value == value  # for pandas' NA, neither True nor False
+    return value is None or not (isinstance(same, bool | np.bool_) and same)
+
+
+def _labels_of(groups: Any) -> list[Any]:
+    """Return the labels of a Series or a DataArray; pandas' own numbering counts as none."""
+    indexes = groups.indexes.values() if hasattr(groups, "dims") else getattr(groups, "axes", ())
+    index = next(iter(indexes), None)
+    numbered = getattr(index, "start", None) == 0
+    return [] if index is None or numbered else np.asarray(index).tolist()
+
+
+def deal_halves(
+    observed: Array, groups: list[Any], n_splits: int, rng: np.random.Generator | None
+) -> list[tuple[Array, Array]]:
+    """Deal the observed levels into 2, 4, 8, ... parts, and join those into pairs of halves.
+
+    The rows of a Hadamard matrix join them so that a half shares half of its parts with each half
+    of any other split. Of the quarters A to D, they give AC and BD, AB and CD, AD and BC.
+    """
+    members: dict[Any, list[int]] = {}
+    for level in np.flatnonzero(observed).tolist():
+        members.setdefault(groups[level], []).append(level)
+    packs, n_parts = list(members.values()), 2 ** n_splits.bit_length()
+    if len(packs) < n_parts:
+        raise ValueError(
+            f"n_splits={n_splits} needs {n_parts} levels, or groups, with observed cells; got "
+            f"{len(packs)}. {'Lower n_splits, split' if n_splits > 1 else 'Split'} another mode, "
+            "or use more groups."
+        )
+    parts: list[list[int]] = [[] for _ in range(n_parts)]
+    for index in range(len(packs)) if rng is None else rng.permutation(len(packs)):
+        min(parts, key=len).extend(packs[index])
+
+    def join(chosen: Array) -> Array:
+        return np.sort(np.concatenate([parts[part] for part in np.flatnonzero(chosen)]))
+
+    return [(join(row > 0), join(row < 0)) for row in hadamard(n_parts)[1 : n_splits + 1]]
