@@ -1,4 +1,4 @@
-"""Simulated arrays with the flaws of measured ones, for rank_study.py.
+"""Simulated arrays with the flaws of measured ones, for the studies of ranks and of spectra.
 
 Each kind draws its rank, its shape and the strength of its flaw from the seed.
 """
@@ -26,6 +26,7 @@ class Case(NamedTuple):
     X: np.ndarray
     candidates: list[Any]
     right: list[Any]
+    spectra: list[np.ndarray] | None = None  # the true emission and excitation
 
 
 def band(wavelengths: np.ndarray, peak: Any, width: Any) -> np.ndarray:
@@ -45,12 +46,16 @@ class Mixtures:
         self.excitation += rng.uniform(0, 0.8, n) * band(EXCITATION, rng.uniform(235, 255, n), 14)
         self.amounts = rng.gamma(2.0, size=(n_samples, n)) * 3 ** rng.random(n)
 
+    def emission(self, peaks: np.ndarray) -> np.ndarray:
+        main, tail = (
+            band(EMISSION, peaks, self.widths),
+            band(EMISSION, peaks + 35, 1.3 * self.widths),
+        )
+        return main + 0.2 * tail
+
     def signal(self, shifts: Any = 0.0) -> np.ndarray:
         peaks = np.broadcast_to(self.peaks + shifts, self.amounts.shape)
-        emission = [
-            band(EMISSION, p, self.widths) + 0.2 * band(EMISSION, p + 35, 1.3 * self.widths)
-            for p in peaks
-        ]
+        emission = [self.emission(p) for p in peaks]
         return np.einsum("ir,ijr,kr->ijk", self.amounts, emission, self.excitation)
 
     def case(self, X: np.ndarray, noise: float | None = None, errors: Any = None) -> Case:
@@ -60,7 +65,8 @@ class Mixtures:
         errors = rng.standard_normal(X.shape) if errors is None else errors
         X = X + noise * np.nanstd(X) * errors / errors.std()
         estimator = PARAFAC(constraints="nonnegative" if rng.random() < 0.5 else None)
-        return Case(estimator, X, list(range(1, self.rank + 3)), [self.rank])
+        spectra = [self.emission(self.peaks), self.excitation]
+        return Case(estimator, X, list(range(1, self.rank + 3)), [self.rank], spectra)
 
 
 def clean(rng: np.random.Generator) -> Case:
