@@ -10,7 +10,7 @@ from skmultiway import PARAFAC
 from skmultiway._data import Observed
 from skmultiway._optimize.iteration import Run
 from skmultiway.datasets import make_fluorescence, make_parafac
-from skmultiway.decomposition._parafac.conditions import check_constraints
+from skmultiway.decomposition._constraints.conditions import check_constraints
 from skmultiway.decomposition._parafac.equations import Equations
 from skmultiway.decomposition._parafac.problem import ParafacProblem
 

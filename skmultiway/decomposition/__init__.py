@@ -1,6 +1,6 @@
 """The estimators, which can also be imported from ``skmultiway`` itself."""
 
-from skmultiway.decomposition._parafac.arguments import FixedColumns, LinearBasis, TiedTo
+from skmultiway.decomposition._constraints.arguments import FixedColumns, LinearBasis, TiedTo
 from skmultiway.decomposition._parafac.dtld import DTLDInitializer
 from skmultiway.decomposition._parafac.estimator import PARAFAC
 from skmultiway.decomposition._tucker.estimators import Tucker1, Tucker2, Tucker3

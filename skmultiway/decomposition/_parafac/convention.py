@@ -5,7 +5,7 @@ import numpy as np
 from skmultiway._linalg.conventions import column_signs
 from skmultiway._linalg.products import unit_columns
 from skmultiway._utils import Array
-from skmultiway.decomposition._parafac.conditions import Conditions
+from skmultiway.decomposition._constraints.conditions import Conditions
 
 
 def conventional(factors: list[Array], conditions: Conditions) -> tuple[list[Array], Array]:

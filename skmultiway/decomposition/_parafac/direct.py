@@ -12,9 +12,9 @@ from skmultiway._data._variants import filled, of_block
 from skmultiway._linalg.sketches import probe
 from skmultiway._optimize.iteration import Run
 from skmultiway._utils import Array
+from skmultiway.decomposition._constraints.conditions import Conditions
+from skmultiway.decomposition._constraints.kinds import Free
 from skmultiway.decomposition._parafac import tuning
-from skmultiway.decomposition._parafac.conditions import Conditions
-from skmultiway.decomposition._parafac.constraints import Free
 from skmultiway.decomposition._parafac.equations import Equations
 from skmultiway.decomposition._parafac.pencils import Pencil, split_merged
 from skmultiway.decomposition._parafac.problem import ParafacProblem

@@ -21,8 +21,8 @@ from skmultiway._utils import (
     warn,
 )
 from skmultiway.decomposition._base import fit_statistics
+from skmultiway.decomposition._constraints.conditions import Conditions, check_constraints
 from skmultiway.decomposition._parafac import tuning
-from skmultiway.decomposition._parafac.conditions import Conditions, check_constraints
 from skmultiway.decomposition._parafac.direct import why_not_direct
 from skmultiway.decomposition._parafac.dtld import DTLDInitializer
 from skmultiway.decomposition._parafac.equations import residual_squares

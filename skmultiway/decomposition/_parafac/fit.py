@@ -12,9 +12,9 @@ from skmultiway._data import Observed
 from skmultiway._data._variants import symmetrized
 from skmultiway._optimize.starts import agree, finish, merge, prune_starts, run_starts, start_losses
 from skmultiway._utils import Array
+from skmultiway.decomposition._constraints.conditions import Conditions
 from skmultiway.decomposition._parafac import tuning
 from skmultiway.decomposition._parafac.compressed import CompressedProblem
-from skmultiway.decomposition._parafac.conditions import Conditions
 from skmultiway.decomposition._parafac.equations import Equations
 from skmultiway.decomposition._parafac.problem import ParafacRun
 from skmultiway.decomposition._parafac.schedule import ScheduledProblem

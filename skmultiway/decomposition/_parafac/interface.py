@@ -8,10 +8,10 @@ import numpy as np
 from skmultiway._data import check_multiway
 from skmultiway._linalg.products import triple_cosines
 from skmultiway._utils import Array, check_mode
+from skmultiway.decomposition._constraints.arguments import FixedColumns, LinearBasis, TiedTo
+from skmultiway.decomposition._constraints.kinds import Constraint
 from skmultiway.decomposition._interface import Derivatives, ModelInterface
-from skmultiway.decomposition._parafac.arguments import FixedColumns, LinearBasis, TiedTo
 from skmultiway.decomposition._parafac.consistency import core_consistency
-from skmultiway.decomposition._parafac.constraints import Constraint
 from skmultiway.decomposition._parafac.derivatives.parameterization import Parameterization
 from skmultiway.decomposition._training import Training
 

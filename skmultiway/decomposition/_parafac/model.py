@@ -9,7 +9,7 @@ from skmultiway._data import Multiway, Observed, as_result
 from skmultiway._linalg.products import khatri_rao, parafac_array, unit_columns
 from skmultiway._utils import Array, check_integer, format_bytes
 from skmultiway.decomposition._base import BaseDecomposition
-from skmultiway.decomposition._parafac.conditions import Conditions
+from skmultiway.decomposition._constraints.conditions import Conditions
 from skmultiway.decomposition._parafac.convention import conventional
 from skmultiway.decomposition._parafac.equations import observed_squares
 from skmultiway.decomposition._parafac.interface import ParafacInterface

@@ -18,8 +18,8 @@ from skmultiway._linalg import kernels
 from skmultiway._optimize.iteration import Problem, Run, iterate
 from skmultiway._optimize.stopping import StoppingRule
 from skmultiway._utils import Array, run_on_threads
+from skmultiway.decomposition._constraints.conditions import Conditions
 from skmultiway.decomposition._parafac import tuning
-from skmultiway.decomposition._parafac.conditions import Conditions
 from skmultiway.decomposition._parafac.equations import Equations, residual_squares
 from skmultiway.decomposition._parafac.gauss_newton import level_classes
 from skmultiway.decomposition._parafac.tree import as_matrix

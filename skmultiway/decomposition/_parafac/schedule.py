@@ -9,8 +9,8 @@ import numpy as np
 
 from skmultiway._data import Observed
 from skmultiway._utils import format_bytes
+from skmultiway.decomposition._constraints.conditions import Conditions
 from skmultiway.decomposition._parafac import tuning
-from skmultiway.decomposition._parafac.conditions import Conditions
 from skmultiway.decomposition._parafac.gauss_newton import level_classes, reduced_length
 from skmultiway.decomposition._parafac.lm import levenberg_marquardt
 from skmultiway.decomposition._parafac.problem import ParafacProblem, ParafacRun

@@ -8,7 +8,7 @@ import numpy as np
 from skmultiway._data import Observed
 from skmultiway._linalg.products import unit_columns
 from skmultiway._utils import Array, list_briefly
-from skmultiway.decomposition._parafac.conditions import Conditions
+from skmultiway.decomposition._constraints.conditions import Conditions
 from skmultiway.decomposition._parafac.equations import observed_squares
 from skmultiway.decomposition._soundness import is_hidden
 from skmultiway.exceptions import DegeneracyWarning, MissingDataWarning, UniquenessWarning

@@ -9,7 +9,7 @@ from skmultiway._data._projection import sketch_mode
 from skmultiway._optimize.iteration import Run
 from skmultiway._optimize.starts import GROUP, finish, merge
 from skmultiway._utils import Array
-from skmultiway.decomposition._parafac.conditions import check_constraints
+from skmultiway.decomposition._constraints.conditions import check_constraints
 from skmultiway.decomposition._parafac.fit import Settings, fit_parafac
 from skmultiway.decomposition._tucker import tuning
 from skmultiway.decomposition._tucker.als import Alternation

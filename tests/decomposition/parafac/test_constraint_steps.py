@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import nnls
 
-from skmultiway.decomposition._parafac.constraints import Basis, Nonnegative
-from skmultiway.decomposition._parafac.unimodal import unimodal_regression
+from skmultiway.decomposition._constraints.kinds import Basis, Nonnegative
+from skmultiway.decomposition._constraints.unimodal import unimodal_regression
 
 
 @pytest.mark.parametrize("seed", range(40))

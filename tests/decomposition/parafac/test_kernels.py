@@ -16,9 +16,9 @@ from skmultiway._data import Observed
 from skmultiway._linalg.products import parafac_array
 from skmultiway._optimize.iteration import Run, iterate
 from skmultiway.datasets import make_fluorescence
+from skmultiway.decomposition._constraints.conditions import check_constraints
 from skmultiway.decomposition._parafac import tuning
 from skmultiway.decomposition._parafac.compressed import CompressedProblem
-from skmultiway.decomposition._parafac.conditions import check_constraints
 from skmultiway.decomposition._parafac.equations import Equations
 from skmultiway.decomposition._parafac.schedule import ScheduledProblem
 from skmultiway.decomposition._parafac.starts import random_starts

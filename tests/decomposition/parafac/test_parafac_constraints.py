@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skmultiway import PARAFAC, FixedColumns, LinearBasis, TiedTo
-from skmultiway.decomposition._parafac.constraints import Constraint
+from skmultiway.decomposition._constraints.kinds import Constraint
 from skmultiway.exceptions import DegeneracyWarning
 from skmultiway.inspection import jackknife
 from skmultiway.metrics import factor_match_score

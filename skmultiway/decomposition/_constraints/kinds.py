@@ -16,8 +16,8 @@ from scipy.optimize import linear_sum_assignment
 from skmultiway._linalg.products import unit_columns
 from skmultiway._linalg.solves import damped, gram_times, solve_free, solve_nonnegative
 from skmultiway._utils import Array
-from skmultiway.decomposition._parafac.arguments import FixedColumns, LinearBasis
-from skmultiway.decomposition._parafac.unimodal import unimodal_regression
+from skmultiway.decomposition._constraints.arguments import FixedColumns, LinearBasis
+from skmultiway.decomposition._constraints.unimodal import unimodal_regression
 
 
 class Constraint(ABC):

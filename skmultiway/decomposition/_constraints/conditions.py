@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from skmultiway._utils import Array, check_mode
-from skmultiway.decomposition._parafac.arguments import TiedTo
-from skmultiway.decomposition._parafac.constraints import Constraint, Free, Nonnegative
+from skmultiway.decomposition._constraints.arguments import TiedTo
+from skmultiway.decomposition._constraints.kinds import Constraint, Free, Nonnegative
 
 _ALLOWED = (
     "constraints is None, 'nonnegative' (all modes), or a dict from mode to one of None, "

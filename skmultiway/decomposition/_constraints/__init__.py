@@ -1,0 +1,1 @@
+"""Side conditions on the factors, for any model that updates one mode at a time."""
