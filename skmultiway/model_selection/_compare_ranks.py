@@ -118,7 +118,7 @@ def compare_ranks(
           marks two components that cancel.
         - ``overlap``: not for a Tucker model. The highest congruence of two components in a mode.
         - ``starts_agreed``, ``n_starts``: for PARAFAC, how many starts reached the best fit.
-          One that was dropped from the race counts as not having done so.
+          One that was pruned on the way counts as not having done so.
         - ``on_hull``, ``scree_ratio``: for a Tucker model, whether the candidate is on the convex
           hull of fit against parameters, and how sharply the hull bends there.
         - ``note``: what went wrong, in a few words.
