@@ -30,6 +30,7 @@ OFFERS = {
     "core": "Tucker1, Tucker2 or Tucker3, or another model with a core that can be rotated",
     "starts": "PARAFAC or Tucker model, or another model that iterates from several starts",
     "eigenvalues": "DTLDInitializer with eigenvalues by slab",
+    "outliers": "RobustPARAFAC, or another model that flags outlying samples",
 }
 
 
@@ -227,6 +228,13 @@ class ModelInterface:
         """
         raise NotImplementedError
 
+    def with_factor(self, mode: int, factor: Array, needed_by: str) -> Any:
+        """Return a copy of the estimator with other axes in the same span, and the same fit.
+
+        The core makes up for the change. It refuses if side conditions hold the mode's axes.
+        """
+        raise NotImplementedError
+
 
 class Derivatives(Protocol):
     """A model near its fit, as a function of one vector of normalized loadings.
@@ -276,3 +284,6 @@ class Derivatives(Protocol):
         These are the sums of squares and of squared traces of the faces within the tangent plane,
         the same outside it, the former faces if ``full``, and the dimension of the whole span.
         """
+
+    def intrinsic_faces(self, n_faces: int) -> Array:
+        """Return the faces outside the tangent plane, in an orthonormal basis of their span."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from skmultiway._utils import Array, public
-from skmultiway.inspection import Jackknife, LevelJackknife
+from skmultiway.inspection._uncertainty import Uncertainty
 from skmultiway.plot._display import takes_arrays
 from skmultiway.plot._levels import Levels
 from skmultiway.plot._read import check_result, names_of
@@ -23,7 +23,7 @@ _MOST_BARS = 130
 @takes_arrays
 @dataclass(eq=False, repr=False)
 class LoadingsDisplay(FactorDisplay):
-    """The loadings of each mode, with confidence bands if they come from a jackknife.
+    """The loadings of each mode, with confidence bands from a bootstrap or a jackknife.
 
     Numeric labels and dates give lines. Names give bars, or points if there would be too many.
     Make one with :meth:`from_estimator` or :meth:`from_result`.
@@ -95,19 +95,19 @@ class LoadingsDisplay(FactorDisplay):
     @classmethod
     def from_result(
         cls,
-        result: Jackknife | LevelJackknife,
+        result: Uncertainty,
         *,
         confidence: float = 0.95,
         modes: Any = None,
         components: Any = None,
         ax: Any = None,
     ) -> LoadingsDisplay:
-        """Draw the factors of a jackknife, with a confidence interval for each loading.
+        """Draw the factors of a bootstrap or a jackknife, with an interval for each loading.
 
         Parameters
         ----------
-        result : Jackknife or LevelJackknife
-            From ``inspection.jackknife`` or ``inspection.level_jackknife``.
+        result : Bootstrap, Jackknife or LevelJackknife
+            From ``bootstrap``, ``jackknife`` or ``level_jackknife`` in ``inspection``.
         confidence : float, default=0.95
             The chance that one interval, taken alone, covers its true value.
         modes, components
@@ -119,7 +119,7 @@ class LoadingsDisplay(FactorDisplay):
         -------
         LoadingsDisplay
         """
-        check_result(result, cls, (Jackknife, LevelJackknife), "jackknife or level_jackknife")
+        check_result(result, cls, (Uncertainty,), "bootstrap, jackknife or level_jackknife")
         options = {"modes": modes, "components": components, **names_of(result)}
         intervals = result.confidence_intervals(confidence)
         return cls(result.factors, intervals=intervals, **options).plot(ax)
