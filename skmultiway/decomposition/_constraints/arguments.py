@@ -1,4 +1,4 @@
-"""The ``constraints`` argument of PARAFAC: its public forms."""
+"""The ``constraints`` argument: its public forms."""
 
 from __future__ import annotations
 
@@ -15,8 +15,9 @@ from skmultiway._utils import public
 class FixedColumns:
     """A constraint: some columns of the factor are known, up to a positive scale.
 
-    The fitted model's ``fixed_components_`` says which component each known column became. If
-    several modes have known columns, those at the same position belong to the same component.
+    In PARAFAC, ``fixed_components_`` says which component each known column became. If several
+    modes have known columns, those at the same position belong to the same component. In a Tucker
+    model, the known columns are the first components of their mode, in the order given.
 
     Parameters
     ----------

@@ -127,17 +127,13 @@ def check_constraints(
         return Conditions((Nonnegative() if constraints else Free(),) * len(shape))
     if not isinstance(constraints, Mapping):
         raise ValueError(f"constraints={constraints!r} is not understood. {_ALLOWED}")
-    given = {
-        check_mode(m, "A key of constraints", len(shape), names): c for m, c in constraints.items()
-    }
-    if len(given) < len(constraints):
-        raise ValueError("constraints names a mode twice. Give each mode one constraint.")
+    given = by_mode(constraints, len(shape), names)
     ties = {
         (mode, check_mode(given.pop(mode).mode, "The mode of TiedTo", len(shape), names))
         for mode, constraint in list(given.items())
         if isinstance(constraint, TiedTo)
     }
-    per_mode = [_constraint(given.get(m), m, n, n_components) for m, n in enumerate(shape)]
+    per_mode = [read_constraint(given.get(m), m, n, n_components) for m, n in enumerate(shape)]
     if all(constraint.n_known for constraint in per_mode):
         raise ValueError("FixedColumns in every mode leaves nothing to fit. Leave one mode free.")
     if not ties:
@@ -147,11 +143,25 @@ def check_constraints(
     return Conditions(tuple(per_mode), (min(follower, leader), max(follower, leader)))
 
 
-def _constraint(given: Any, mode: int, length: int, n_components: int) -> Constraint:
+def by_mode(
+    constraints: Mapping[Any, Any], n_modes: int, names: Sequence[str] | None
+) -> dict[int, Any]:
+    """Return the entries of ``constraints`` under the numbers of their modes."""
+    given = {
+        check_mode(m, "A key of constraints", n_modes, names): c for m, c in constraints.items()
+    }
+    if len(given) < len(constraints):
+        raise ValueError("constraints names a mode twice. Give each mode one constraint.")
+    return given
+
+
+def read_constraint(
+    given: Any, mode: int, length: int, n_components: int, allowed: str = _ALLOWED
+) -> Constraint:
     for kind in Constraint.kinds().values():
         if constraint := kind.from_argument(given, mode, length, n_components):
             return constraint
-    raise ValueError(f"The constraint {given!r} on mode {mode} is not understood. {_ALLOWED}")
+    raise ValueError(f"The constraint {given!r} on mode {mode} is not understood. {allowed}")
 
 
 def _check_tie(

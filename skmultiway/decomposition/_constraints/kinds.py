@@ -29,6 +29,7 @@ class Constraint(ABC):
     by_level = False  # each level is updated from its own equations alone
     smooth = False  # it is at most a bound, so the derivatives of the plain model hold
     can_be_tied = False
+    rotatable = False  # every mixture of feasible components is feasible
     n_known = 0  # components whose loadings it gives
 
     @classmethod
@@ -67,7 +68,7 @@ class Constraint(ABC):
 
 class Free(Constraint):
     name = "free"
-    by_level = smooth = can_be_tied = True
+    by_level = smooth = can_be_tied = rotatable = True
 
     @classmethod
     def from_argument(cls, given: Any, mode: int, length: int, n_components: int) -> Any:
@@ -149,7 +150,7 @@ class Basis(Constraint):
     """Components in the span of orthonormal ``(size, levels)`` rows (Carroll et al., 1980)."""
 
     name = "basis"
-    can_be_tied = True
+    can_be_tied = rotatable = True
 
     def __init__(self, rows: Array) -> None:
         self.rows = rows

@@ -12,7 +12,7 @@ from skmultiway._data._projection import count_fibres
 from skmultiway._linalg.mode_products import reduced_modes
 from skmultiway._linalg.products import unfold
 from skmultiway._utils import Array
-from skmultiway.decomposition._tucker.problem import Sizes
+from skmultiway.decomposition._tucker.sizes import Sizes
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ import numpy as np
 from skmultiway._data import Block, Observed, Scan
 from skmultiway._linalg.mode_products import Factors, cross, expand, project, reduced_modes, without
 from skmultiway._linalg.products import mode_product, pair_indices, pair_products, unfold
+from skmultiway._linalg.solves import restricted
 from skmultiway._utils import Array
 
 Solve: TypeAlias = Callable[[Array, Array, Array], Array]  # (gram, rhs, current) -> solution
@@ -27,6 +28,16 @@ class Equations(NamedTuple):
 
     def solve(self, solve: Solve, current: Array) -> Array:
         return solve(self.grams[0] if len(self.grams) == 1 else self.grams, self.rhs, current)
+
+    def solve_core(self, solve: Solve, core: Array, mask: Array, factors: Factors) -> Array:
+        """Solve for a core, as laid out by ``core_columns``; it is 0 where ``mask`` is False."""
+        equations, current = self, core_columns(core, factors)
+        if not mask.all():
+            free = core_columns(np.broadcast_to(mask, core.shape), factors)
+            distinct = free[:, :1] if (free == free[:, :1]).all() else free
+            equations = Equations(restricted(self.grams, distinct.T), self.rhs * free)
+            current = current * free
+        return core_from_columns(equations.solve(solve, current), core.shape, factors)
 
     def explained(self, solution: Array) -> float:
         """Return how far below the data's sum of squares the loss is at ``solution``."""
@@ -203,11 +214,9 @@ def _core_descent(block: Block, rows: Array, core: Array | None, others: Factors
 def fit_sample_factor(
     data: Observed, core: Array, factors: Factors, solve: Solve | None, summarise: bool
 ) -> tuple[Array, Summary | Rereader]:
-    """Solve for the sample factor, unless ``solve`` is None, and summarise in the same pass."""
-    current = factors[0]
-    assert current is not None
+    """Solve for each sample's loadings, unless ``solve`` is None, and summarise in that pass."""
     patterns = expand(core, without(factors, 0)).reshape(len(core), -1)
-    scan = data.scan(_fit_sample_factor, patterns, solve, summarise, rows=[current])
+    scan = data.scan(_fit_sample_factor, patterns, solve, summarise, rows=[np.asarray(factors[0])])
     return scan.per_sample[0], Summary(*scan.totals) if summarise else Rereader(data)
 
 
@@ -224,6 +233,18 @@ def _fit_sample_factor(
         return Scan((first,))
     weights = mode_product(_masks(block), block.sum_by_mask(pair_products(first.T)), 0)
     return Scan((first,), (mode_product(block.values, first.T, 0), weights))
+
+
+def sample_equations(data: Observed, core: Array, factors: Factors) -> Equations:
+    """Gather the equations of all samples, for a constraint that relates them to each other."""
+    patterns = expand(core, without(factors, 0)).reshape(len(core), -1)
+    grams, rhs = data.scan(_sample_equations, patterns).per_sample
+    return Equations(grams[:1] if data.complete else grams, rhs.T)
+
+
+def _sample_equations(block: Block, patterns: Array) -> Scan:
+    grams = _sample_grams(block, slice(None), patterns)
+    return Scan((np.broadcast_to(grams, (len(block), *grams.shape[1:])), block.matrix @ patterns.T))
 
 
 def _sample_grams(block: Block, samples: slice, patterns: Array) -> Array:
@@ -243,14 +264,17 @@ def _sample_grams(block: Block, samples: slice, patterns: Array) -> Array:
 
 
 def fit_sample_cores(
-    data: Observed, core: Array, factors: Factors, solve: Solve, mode: int
+    data: Observed, core: Array, mask: Array, factors: Factors, solve: Solve, mode: int
 ) -> tuple[Array, Equations]:
     """Solve for each sample's slab of the core, and give the equations of ``mode`` in that pass."""
-    scan = data.scan(_fit_sample_cores, factors, solve, mode, rows=[core])
+    masks = np.broadcast_to(mask, (len(core), *mask.shape[1:]))
+    scan = data.scan(_fit_sample_cores, factors, solve, mode, rows=[core, masks])
     return scan.per_sample[0], Equations(*scan.totals)
 
 
-def _fit_sample_cores(block: Block, core: Array, factors: Factors, solve: Solve, mode: int) -> Scan:
+def _fit_sample_cores(
+    block: Block, core: Array, mask: Array, factors: Factors, solve: Solve, mode: int
+) -> Scan:
     solved = np.empty_like(core)
     unknowns = math.prod(core.shape[mode] for mode in reduced_modes(factors))
     for run in _runs(len(block), max(block.values[0].size, core[0].size * unknowns)):
@@ -259,6 +283,5 @@ def _fit_sample_cores(block: Block, core: Array, factors: Factors, solve: Solve,
             moments = np.broadcast_to(moments, (len(core[run]), *moments.shape[1:]))
         rhs = core_columns(project(block.values[run], factors), factors)
         equations = Equations(_core_grams(moments, factors), rhs)
-        columns = equations.solve(solve, core_columns(core[run], factors))
-        solved[run] = core_from_columns(columns, core[run].shape, factors)
+        solved[run] = equations.solve_core(solve, core[run], mask[run], factors)
     return Scan((solved,), _factor_equations(block, solved, None, factors, mode).totals)

@@ -1,7 +1,7 @@
 """The Tucker models, which differ only in the modes that they reduce."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -23,14 +23,19 @@ class Tucker3(ReadableTucker):
     n_components : int or sequence of int, default=2
         The size of every mode, or of each. None may exceed its mode's length or the product of
         the others; see :func:`admissible_sizes`.
-    constraints : {None, "nonnegative"}, default=None
-        "nonnegative" holds for the factors and the core. The factors then have unit columns but
-        are not orthogonal.
+    constraints : None, "nonnegative" or dict, default=None
+        "nonnegative" holds for the factors and the core. A dict gives reduced modes one of
+        "nonnegative", "unimodal", :class:`FixedColumns` and :class:`LinearBasis`, and leaves the
+        core free unless it has ``"core": "nonnegative"``. A factor whose axes are held by a side
+        condition has unit columns, but is not orthogonal.
+    core_mask : array-like of bool, optional
+        Broadcast to ``core_``, whose entries stay zero where it is False. Components keep the
+        places that it gives them, and are not sorted.
     init : {"hosvd", "random"} or list of arrays, default="hosvd"
         The first start. A list is laid out like ``factors_``.
     n_init : int or "auto", default="auto"
-        The number of starts; those after ``init`` are random. "auto" adds a few for a
-        non-negative fit, or if the first is slow to converge, and drops the losers early.
+        The number of starts; those after ``init`` are random. "auto" adds some under
+        side conditions, or if the first is slow to converge, and drops the losers early.
     max_iter : int, default=1000
         The most sweeps over the modes, for each start.
     tol : float, default=1e-8
@@ -75,11 +80,14 @@ class Tucker3(ReadableTucker):
     ((4, 3, 2), (20, 4), True)
     """
 
+    _format1_defaults: ClassVar = {"core_mask": None}
+
     def __init__(
         self,
         n_components: int | Sequence[int] = 2,
         *,
-        constraints: str | None = None,
+        constraints: str | Mapping[Any, Any] | None = None,
+        core_mask: Any = None,
         init: str | Sequence[Array | None] = "hosvd",
         n_init: int | str = "auto",
         max_iter: int = 1000,
@@ -91,6 +99,7 @@ class Tucker3(ReadableTucker):
     ) -> None:
         self.n_components = n_components
         self.constraints = constraints
+        self.core_mask = core_mask
         self.init = init
         self.n_init = n_init
         self.max_iter = max_iter
@@ -116,14 +125,19 @@ class Tucker2(ReadableTucker):
         The size of every reduced mode, or of each in order.
     free_mode : int or str, default=0
         The mode that is not reduced; for a ``DataArray``, its name will do.
-    constraints : {None, "nonnegative"}, default=None
-        "nonnegative" holds for the factors and the core. The factors then have unit columns but
-        are not orthogonal.
+    constraints : None, "nonnegative" or dict, default=None
+        "nonnegative" holds for the factors and the core. A dict gives reduced modes one of
+        "nonnegative", "unimodal", :class:`FixedColumns` and :class:`LinearBasis`, and leaves the
+        core free unless it has ``"core": "nonnegative"``. A factor whose axes are held by a side
+        condition has unit columns, but is not orthogonal.
+    core_mask : array-like of bool, optional
+        Broadcast to ``core_``, whose entries stay zero where it is False. Components keep the
+        places that it gives them, and are not sorted.
     init : {"hosvd", "random"} or list of arrays, default="hosvd"
         The first start. A list is laid out like ``factors_``.
     n_init : int or "auto", default="auto"
-        The number of starts; those after ``init`` are random. "auto" adds a few for a
-        non-negative fit, or if the first is slow to converge, and drops the losers early.
+        The number of starts; those after ``init`` are random. "auto" adds some under
+        side conditions, or if the first is slow to converge, and drops the losers early.
     max_iter : int, default=1000
         The most sweeps over the modes, for each start.
     tol : float, default=1e-8
@@ -168,12 +182,15 @@ class Tucker2(ReadableTucker):
     ((20, 3, 2), None, (20, 6))
     """
 
+    _format1_defaults: ClassVar = {"core_mask": None}
+
     def __init__(
         self,
         n_components: int | Sequence[int] = 2,
         *,
         free_mode: int | str = 0,
-        constraints: str | None = None,
+        constraints: str | Mapping[Any, Any] | None = None,
+        core_mask: Any = None,
         init: str | Sequence[Array | None] = "hosvd",
         n_init: int | str = "auto",
         max_iter: int = 1000,
@@ -186,6 +203,7 @@ class Tucker2(ReadableTucker):
         self.n_components = n_components
         self.free_mode = free_mode
         self.constraints = constraints
+        self.core_mask = core_mask
         self.init = init
         self.n_init = n_init
         self.max_iter = max_iter
@@ -212,14 +230,16 @@ class Tucker1(ReadableTucker):
         The size of the reduced mode.
     mode : int or str, default=0
         The mode to reduce; for a ``DataArray``, its name will do.
-    constraints : {None, "nonnegative"}, default=None
-        "nonnegative" holds for the factors and the core. The factors then have unit columns but
-        are not orthogonal.
+    constraints : None, "nonnegative" or dict, default=None
+        "nonnegative" holds for the factors and the core. A dict gives reduced modes one of
+        "nonnegative", "unimodal", :class:`FixedColumns` and :class:`LinearBasis`, and leaves the
+        core free unless it has ``"core": "nonnegative"``. A factor whose axes are held by a side
+        condition has unit columns, but is not orthogonal.
     init : {"hosvd", "random"} or list of arrays, default="hosvd"
         The first start. A list is laid out like ``factors_``.
     n_init : int or "auto", default="auto"
-        The number of starts; those after ``init`` are random. "auto" adds a few for a
-        non-negative fit, or if the first is slow to converge, and drops the losers early.
+        The number of starts; those after ``init`` are random. "auto" adds some under
+        side conditions, or if the first is slow to converge, and drops the losers early.
     max_iter : int, default=1000
         The most sweeps over the modes, for each start.
     tol : float, default=1e-8
@@ -268,7 +288,7 @@ class Tucker1(ReadableTucker):
         n_components: int = 2,
         *,
         mode: int | str = 0,
-        constraints: str | None = None,
+        constraints: str | Mapping[Any, Any] | None = None,
         init: str | Sequence[Array | None] = "hosvd",
         n_init: int | str = "auto",
         max_iter: int = 1000,
@@ -296,7 +316,7 @@ class Tucker1(ReadableTucker):
     def _fibre_model(self) -> tuple[Array, int, bool]:
         """Along any mode but the samples, each fibre is a regression of its own."""
         (mode,) = reduced_modes(self.factors_)
-        return self.factors_[mode].astype(np.float64), mode, not self._orthonormal
+        return self.factors_[mode].astype(np.float64), mode, self._is_nonnegative(0)
 
     def _regress_on_patterns(self, observed: Observed) -> Array:
         if self.factors_[0] is not None:

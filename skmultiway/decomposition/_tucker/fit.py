@@ -1,6 +1,6 @@
 """From starts to the best fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +11,13 @@ from skmultiway._optimize.iteration import Run
 from skmultiway._optimize.starts import GROUP, finish, run_starts, start_losses
 from skmultiway._utils import Array, limit_blas_threads
 from skmultiway.decomposition._tucker import tuning
-from skmultiway.decomposition._tucker.als import Alternation
+from skmultiway.decomposition._tucker.conditions import SideConditions
 from skmultiway.decomposition._tucker.coverage import Coverage
-from skmultiway.decomposition._tucker.forms import ordered, principal_axes, unit_factors
-from skmultiway.decomposition._tucker.problem import Sizes, TuckerProblem
+from skmultiway.decomposition._tucker.forms import standard_form
+from skmultiway.decomposition._tucker.problem import TuckerProblem
 from skmultiway.decomposition._tucker.starts import (
     fibre_starts,
+    make_problem,
     parafac_start,
     random_start,
     svd_start,
@@ -26,8 +27,7 @@ from skmultiway.decomposition._tucker.tuckals import Tuckals
 
 @dataclass(frozen=True)
 class Settings:
-    sizes: Sizes
-    nonnegative: bool
+    conditions: SideConditions
     init: str | Factors
     n_init: int | None  # with None, starts are chosen here, and the losers are pruned
     max_iter: int
@@ -47,16 +47,14 @@ def fit_tucker(
     data: Observed, coverage: Coverage, settings: Settings, rng: np.random.Generator
 ) -> TuckerFit:
     """Return the best fit, in its standard form with NaN where it is unfitted."""
-    order = data.fastest_order() if data.complete else list(range(data.ndim))
-    data, sizes = data.transposed(order), [settings.sizes[mode] for mode in order]
+    order = data.fastest_order()
+    conditions = settings.conditions.transposed(order)
     init = settings.init if isinstance(settings.init, str) else [settings.init[m] for m in order]
-    problem: TuckerProblem
-    if coverage.gapless and not settings.nonnegative:  # the best core is then a projection
-        problem = Tuckals(data, sizes, settings.tol)
-    else:
-        problem = Alternation(data, sizes, settings.tol, settings.nonnegative)
+    problem = make_problem(data.transposed(order), conditions, coverage.gapless, settings.tol)
     with limit_blas_threads(not problem.is_large):
-        runs = _starts(problem, init, coverage.gapless, settings, rng)
+        runs = _starts(
+            problem, replace(settings, conditions=conditions, init=init), coverage.gapless, rng
+        )
         for number, run in enumerate(runs):
             run.starts = [number]
         group, max_iter = 1 if settings.n_init else GROUP, settings.max_iter
@@ -67,50 +65,46 @@ def fit_tucker(
         core, factors = problem.unpack(runs[0].point)
         back = np.argsort(order).tolist()
         core, factors = np.ascontiguousarray(core.transpose(back)), [factors[m] for m in back]
-        parts = _standard_form(core, factors, coverage, settings.nonnegative)
+        parts = _standard_form(core, factors, coverage, settings.conditions)
     return TuckerFit(*parts, runs[0], start_losses(runs))
 
 
 def _starts(
-    problem: TuckerProblem,
-    init: str | Factors,
-    gapless: bool,
-    settings: Settings,
-    rng: np.random.Generator,
+    problem: TuckerProblem, settings: Settings, gapless: bool, rng: np.random.Generator
 ) -> list[Run]:
     """For "auto", add starts where there may be local minima, which a slow run is a sign of."""
-    nonnegative, projects = settings.nonnegative, isinstance(problem, Tuckals)
-    seed, *seeds = rng.integers(2**31, size=settings.n_init or tuning.RANDOM_STARTS + 1).tolist()
+    conditions, init, projects = settings.conditions, settings.init, isinstance(problem, Tuckals)
+    masked = not conditions.mask.all()
+    n_random = tuning.MASKED_STARTS if masked else tuning.RANDOM_STARTS
+    seed, *seeds = rng.integers(2**31, size=settings.n_init or n_random + 1).tolist()
     if not isinstance(init, str):
         runs = [problem.start(init)]
+    elif init == "hosvd":
+        runs = [svd_start(problem, conditions, gapless)]
     else:
-        runs = [
-            svd_start(problem, gapless)
-            if init == "hosvd"
-            else random_start(problem, nonnegative, seed)
-        ]
+        runs = [random_start(problem, conditions, seed)]
     if settings.n_init is None:
         if not isinstance(init, str) or (projects and len(reduced_modes(problem.sizes)) == 1):
             return runs
         if problem.data.observed_share < tuning.FEW_OBSERVED:
-            runs.append(parafac_start(problem, nonnegative, seed))
+            runs.append(parafac_start(problem, conditions, seed))
         if problem.is_large:
-            seeds = seeds[: 0 if projects and init == "hosvd" else 1]
-        if seeds and init == "hosvd" and not nonnegative:
+            seeds = [] if projects and init == "hosvd" else seeds[::4]
+        if seeds and init == "hosvd" and not conditions.bound_modes:
             trial = tuning.PROMPT_SWEEPS if projects else tuning.TRIAL_SWEEPS
             problem.advance(runs, trial, settings.max_iter)
             if all(run.converged for run in runs):
                 return runs
             runs += [] if projects else fibre_starts(problem, tuning.EMPHASES)
-    return runs + [random_start(problem, nonnegative, seed) for seed in seeds]
+    return runs + [random_start(problem, conditions, seed) for seed in seeds]
 
 
 def _standard_form(
-    core: Array, factors: Factors, coverage: Coverage, nonnegative: bool
+    core: Array, factors: Factors, coverage: Coverage, conditions: SideConditions
 ) -> tuple[Array, list[Array | None]]:
     unfitted, core = coverage.unfitted, np.where(coverage.unfitted_core, 0.0, core)
     kept = [f if f is None else f[~unfitted[mode]] for mode, f in enumerate(factors)]
-    core, kept = ordered(*unit_factors(core, kept)) if nonnegative else principal_axes(core, kept)
+    core, kept = standard_form(core, kept, conditions)
     whole = [f if f is None else _with_gaps(f, unfitted[mode]) for mode, f in enumerate(kept)]
     return np.where(coverage.unfitted_core, np.nan, core), whole
 

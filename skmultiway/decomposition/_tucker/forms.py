@@ -8,39 +8,55 @@ from skmultiway._linalg.conventions import column_signs
 from skmultiway._linalg.mode_products import Factors, diagonal_mask, reduced_modes, slab_squares
 from skmultiway._linalg.products import mode_product, unfold
 from skmultiway._utils import Array
+from skmultiway.decomposition._tucker.conditions import SideConditions
 
 
-def polar_factors(core: Array, factors: Factors) -> tuple[Array, list[Array | None]]:
-    """Replace the factors by the nearest orthonormal ones."""
+def polar_factors(
+    core: Array, factors: Factors, modes: Sequence[int]
+) -> tuple[Array, list[Array | None]]:
+    """Replace the factors of these modes by the nearest orthonormal ones."""
     factors = list(factors)
-    for mode, factor in enumerate(factors):
-        if factor is not None:
-            left, values, right = np.linalg.svd(factor, full_matrices=False)
-            factors[mode], core = left @ right, mode_product(core, right.T * values @ right, mode)
+    for mode in modes:
+        left, values, right = np.linalg.svd(np.asarray(factors[mode]), full_matrices=False)
+        factors[mode], core = left @ right, mode_product(core, right.T * values @ right, mode)
     return core, factors
 
 
-def principal_axes(core: Array, factors: Factors) -> tuple[Array, list[Array | None]]:
-    """Make the factors orthonormal, and the core's slabs orthogonal in every reduced mode."""
-    core, factors = polar_factors(core, factors)
-    for mode in reduced_modes(factors):
-        axes = np.linalg.svd(np.linalg.qr(unfold(core, mode).T, mode="r"))[2]
-        factors[mode], core = factors[mode] @ axes.T, mode_product(core, axes, mode)
-    return ordered(core, factors)
-
-
-def unit_factors(core: Array, factors: Factors) -> tuple[Array, list[Array | None]]:
-    """Move the lengths of the factors' columns into the core, changing no sign."""
+def unit_factors(
+    core: Array, factors: Factors, modes: Sequence[int]
+) -> tuple[Array, list[Array | None]]:
+    """Move the lengths of the columns of these modes into the core, changing no sign."""
     factors = list(factors)
-    for mode, factor in enumerate(factors):
-        if factor is None:
-            continue
+    for mode in modes:
+        factor = np.asarray(factors[mode])
         lengths = np.sqrt((factor * factor).sum(axis=0))
         core = mode_product(core, np.diag(lengths), mode)
         if not lengths.all():  # a flat column with a zero slab of the core can come back to life
             factor = np.where(lengths > 0, factor, 1.0)
             lengths = np.linalg.norm(factor, axis=0)
         factors[mode] = factor / lengths
+    return core, factors
+
+
+def standard_form(
+    core: Array, factors: Factors, conditions: SideConditions
+) -> tuple[Array, list[Array | None]]:
+    """Give the factors unit columns, and principal axes where the conditions leave them open.
+
+    Components are sorted by size and have their largest loading positive, where that is allowed.
+    """
+    turnable = [mode for mode in reduced_modes(factors) if mode not in conditions.bound_modes]
+    core, factors = polar_factors(*unit_factors(core, factors, conditions.bound_modes), turnable)
+    for mode in reduced_modes(factors):
+        factor, turn = np.asarray(factors[mode]), np.eye(core.shape[mode])
+        if mode in turnable:
+            turn = np.linalg.svd(np.linalg.qr(unfold(core, mode).T, mode="r"))[2].T
+        elif not conditions.keeps_order(mode):
+            turn = turn[:, np.argsort(-slab_squares(core, mode), kind="stable")]
+        if not conditions.nonnegative_core:
+            signed = conditions.per_mode[mode].free_signs(len(turn))
+            turn = turn * np.where(signed, column_signs(factor @ turn), 1.0)
+        factors[mode], core = factor @ turn, mode_product(core, turn.T, mode)
     return core, factors
 
 

@@ -1,20 +1,22 @@
 """What the Tucker models offer to the layers above."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from scipy import linalg
 
 from skmultiway._linalg.mode_products import Factors, reduced_modes
-from skmultiway._linalg.products import unfold
+from skmultiway._linalg.products import mode_product, unfold, unit_columns
 from skmultiway._utils import Array
+from skmultiway.decomposition._constraints.arguments import FixedColumns, LinearBasis
+from skmultiway.decomposition._constraints.conditions import by_mode
 from skmultiway.decomposition._interface import ModelInterface
 from skmultiway.decomposition._matching import match_factors
 from skmultiway.decomposition._training import Training
 from skmultiway.decomposition._tucker.derivatives import leverages
-from skmultiway.decomposition._tucker.forms import ordered
+from skmultiway.decomposition._tucker.forms import ordered, polar_factors
 
 
 class TuckerInterface(ModelInterface):
@@ -31,14 +33,31 @@ class TuckerInterface(ModelInterface):
             return ""
         return (
             "The loadings of a Tucker model are not identified: a factor can be rotated, and the "
-            "core undoes it. Use influence or split_half, which allow for that, or a PARAFAC model."
+            "core undoes it. Use bootstrap, influence or split_half, which allow for that, or a "
+            "PARAFAC model."
         )
 
     def n_sizes(self, n_modes: int) -> int:
         return len(type(self.estimator)()._reduced_modes(n_modes, None))
 
+    @property
+    def n_parameters(self) -> int:
+        return self.estimator._n_parameters or super().n_parameters
+
     def why_not_split(self, mode: int, n_modes: int, names: Sequence[str] | None) -> str:
-        if self.estimator._reduced_modes(n_modes, names) != [mode]:
+        reduced, constraints = (
+            self.estimator._reduced_modes(n_modes, names),
+            self.estimator.constraints,
+        )
+        if isinstance(constraints, Mapping):
+            of_modes = {key: given for key, given in constraints.items() if key != "core"}
+            given = by_mode(of_modes, n_modes, names).get(mode)
+            if isinstance(given, FixedColumns | LinearBasis):
+                return f"{type(given).__name__} spans all its levels. Split another mode."
+        mask_shape = ((1,) * n_modes + np.shape(self.estimator.core_mask))[-n_modes:]
+        if mode not in reduced and mask_shape[mode] > 1:
+            return "core_mask spans all its levels. Split another mode."
+        if reduced != [mode]:
             return ""
         return (
             f"this {type(self.estimator).__name__} has a factor only in that mode, so its halves "
@@ -67,18 +86,27 @@ class TuckerInterface(ModelInterface):
             cosines = np.sort(np.cos(linalg.subspace_angles(ours, theirs)))[::-1]
             # A direction that one fit lacks agrees with nothing.
             congruences[mode] = np.pad(cosines, (0, ours.shape[1] - len(cosines)))
-            if self.is_nonnegative(mode):
-                second[mode] = second[mode][:, match_factors([ours], [theirs], [0])[1]]
+            if mode in self.estimator._bound_modes:
+                order = match_factors([ours], [theirs], [0])[1]
+                signs = np.where((ours * theirs[:, order]).sum(axis=0) < 0, -1.0, 1.0)
+                second[mode] = second[mode][:, order] * signs
             else:
                 second[mode] = second[mode] @ linalg.orthogonal_procrustes(theirs, ours)[0]
         return congruences, float(np.prod([c.mean() for c in congruences.values()])), second
 
+    def refit_settings(
+        self, start: list[Array], mean_weight: float, tol: float, max_iter: int
+    ) -> dict[str, Any]:
+        model = self.estimator
+        settings = {"init": start, "n_init": 1, "n_jobs": None, "verbose": False}
+        return settings | {"max_iter": max(model.max_iter, max_iter), "tol": min(model.tol, tol)}
+
     def check_smooth(self, request: str, alternative: str) -> None:
-        if not self.estimator._orthonormal:
+        if self.estimator._constrained:
             raise ValueError(
                 f"{request} holds for Tucker models without constraints, and this one is "
-                "non-negative. Refit with constraints=None, or cross-validate with "
-                "model_selection.CaseDeletion."
+                "non-negative or has other side conditions. Refit without them, or cross-validate "
+                "with model_selection.CaseDeletion."
             )
 
     def leverages(self, training: Training) -> tuple[Array, int]:
@@ -86,7 +114,8 @@ class TuckerInterface(ModelInterface):
         sides = [(core.shape[m], training.fitted_levels[m].sum()) for m in reduced_modes(factors)]
         rank = sum(size * (n - size) for size, n in sides) + np.count_nonzero(~np.isnan(core))
         factors = [f if f is None else np.nan_to_num(f) for f in factors]
-        return leverages(np.nan_to_num(core / training.unit), factors, training), int(rank)
+        parts = polar_factors(np.nan_to_num(core / training.unit), factors, reduced_modes(factors))
+        return leverages(*parts, training), int(rank)
 
     def level_coordinates(self, mode: int) -> Array:
         core, factors = self.estimator._parts()
@@ -103,4 +132,23 @@ class TuckerInterface(ModelInterface):
         core, factors = ordered(core / unit, factors, together=diagonal)
         rotated = copy.deepcopy(self.estimator)
         rotated._set_parts(np.where(np.isnan(rotated.core_), np.nan, core * unit), factors)
+        return rotated
+
+    def with_factor(self, mode: int, factor: Array, needed_by: str) -> Any:
+        if mode in self.estimator._bound_modes:
+            raise ValueError(
+                f"{needed_by} cannot rotate {self.labels.name_mode(mode)}, since that would break "
+                "the side conditions that hold its axes. Fit without constraints and core_mask."
+            )
+        core, factors = self.estimator._parts()
+        known = self.fitted_levels()[mode]
+        columns, lengths = unit_columns(factor[known])
+        back = np.linalg.lstsq(columns, factors[mode][known], rcond=None)[0] / lengths[:, None]
+        factors[mode], rotated = factor, copy.deepcopy(self.estimator)
+        rotated._set_parts(mode_product(core, back, mode), factors)
+        slack = 1e3 * np.finfo(rotated._dtype).eps
+        rotated._orthonormal = not rotated._bound_modes and all(
+            np.abs(f.T @ f - np.eye(f.shape[1])).max() < slack
+            for f in (np.nan_to_num(f) for f in factors if f is not None)
+        )
         return rotated

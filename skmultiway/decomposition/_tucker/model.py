@@ -1,6 +1,5 @@
 """The fit and the scores of all Tucker models. A subclass only says which modes it reduces."""
 
-import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import reduce
@@ -8,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from skmultiway._data import Multiway, Observed, as_result
+from skmultiway._data import Labels, Multiway, Observed, as_result
 from skmultiway._data._projection import project_data
 from skmultiway._linalg.mode_products import expand, reduced_modes, term_squares, without
 from skmultiway._linalg.products import unfold, unit_columns
@@ -22,10 +21,13 @@ from skmultiway._utils import (
     make_generator,
 )
 from skmultiway.decomposition._base import BaseDecomposition, fit_statistics
+from skmultiway.decomposition._regression import regress
+from skmultiway.decomposition._tucker.conditions import SideConditions, check_side_conditions
 from skmultiway.decomposition._tucker.coverage import Coverage
 from skmultiway.decomposition._tucker.fit import Settings, fit_tucker
-from skmultiway.decomposition._tucker.problem import Sizes
+from skmultiway.decomposition._tucker.forms import unit_factors
 from skmultiway.decomposition._tucker.sizes import (
+    Sizes,
     check_equations_fit,
     check_sizes,
     core_shape,
@@ -38,7 +40,8 @@ class BaseTucker(BaseDecomposition):
     """A core, times one factor in each reduced mode."""
 
     n_components: Any
-    constraints: str | None
+    constraints: Any
+    core_mask: Any = None
     init: Any
     n_init: int | str
     max_iter: int
@@ -48,7 +51,20 @@ class BaseTucker(BaseDecomposition):
     verbose: bool
 
     core_: Array
-    _orthonormal: bool
+    _orthonormal: bool  # whether all factors are, and may be rotated
+    _constrained: bool
+    _bound_modes: tuple[int, ...]  # those whose axes the side conditions hold
+    _nonnegative_modes: tuple[int, ...]
+    _mask: Array | None = None  # the core_mask of the fit, with one axis per mode
+    _n_parameters: int | None = None  # not in older pickles
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_orthonormal" in state and "_constrained" not in state:  # free, or all non-negative
+            modes = () if state["_orthonormal"] else tuple(range(len(state["shape_"])))
+            state = dict(
+                state, _constrained=bool(modes), _bound_modes=modes, _nonnegative_modes=modes
+            )
+        super().__setstate__(state)
 
     @abstractmethod
     def _reduced_modes(self, n_modes: int, names: Sequence[str] | None) -> list[int]:
@@ -75,9 +91,9 @@ class BaseTucker(BaseDecomposition):
         data = self._read(X)
         sizes = self._sizes(data.ndim, data.labels.mode_names)
         check_sizes(sizes, data.shape, data.labels)
+        conditions = self._conditions(data.shape, data.labels)
         settings = Settings(
-            sizes,
-            self._check_constraints(),
+            conditions,
             self._check_init(data.shape, sizes),
             check_n_init(self.n_init),
             check_integer(self.max_iter, "max_iter"),
@@ -86,7 +102,7 @@ class BaseTucker(BaseDecomposition):
             check_flag(self.verbose, "verbose"),
         )
         rng, observed = make_generator(self.random_state), self._observe(data)
-        coverage = _check_coverage(data, observed, settings)
+        coverage = _check_coverage(data, observed, conditions)
         core, factors, run, starts = fit_tucker(observed, coverage, settings, rng)
         fitted = fit_statistics(observed, run.losses, starts, len(run.losses), run.converged)
         with np.errstate(over="ignore"):
@@ -95,22 +111,23 @@ class BaseTucker(BaseDecomposition):
         fitted["explained_variance_ratio_"] = as_result(
             score_shares(core, factors) * fitted["explained_variance_"], data
         )
-        fitted["_orthonormal"] = not settings.nonnegative
+        fitted.update(
+            _orthonormal=not conditions.bound_modes,
+            _constrained=not conditions.are_none,
+            _bound_modes=conditions.bound_modes,
+            _nonnegative_modes=conditions.nonnegative_modes,
+            _mask=None if conditions.mask.all() else conditions.mask,
+            _n_parameters=conditions.n_parameters([~levels for levels in coverage.unfitted]),
+        )
         troubles = component_troubles(data.labels, observed, coverage, core, factors)
         stopped_at = 0 if run.converged else settings.max_iter
         # On a subset of the cells, a search expects all those troubles.
         self._conclude(data, observed, fitted, () if data.is_subset else troubles, stopped_at)
         return self
 
-    def _check_constraints(self) -> bool:
-        if self.constraints is None:
-            return False
-        if not isinstance(self.constraints, str) or self.constraints != "nonnegative":
-            raise ValueError(
-                f"constraints of {type(self).__name__} must be None or 'nonnegative', which holds "
-                f"for all the factors and the core; got {self.constraints!r}."
-            )
-        return True
+    def _conditions(self, shape: tuple[int, ...], labels: Labels) -> SideConditions:
+        sizes = self._sizes(len(shape), labels.mode_names)
+        return check_side_conditions(self.constraints, self.core_mask, sizes, shape, labels)
 
     def _check_init(self, shape: tuple[int, ...], sizes: Sizes) -> str | list[Array | None]:
         if not isinstance(self.init, list | tuple):
@@ -125,10 +142,8 @@ class BaseTucker(BaseDecomposition):
         return [f if f is None else np.nan_to_num(unit_columns(f)[0]) for f in factors]
 
     def _count_parameters(self, shape: tuple[int, ...]) -> int:
-        sizes = self._sizes(len(shape), getattr(self, "mode_names_", None))
-        # A non-singular transformation of a factor's columns can be undone in the core.
-        loadings = sum(size * (n - size) for n, size in zip(shape, sizes, strict=True) if size)
-        return loadings + math.prod(core_shape(sizes, shape))
+        conditions = self._conditions(shape, Labels(getattr(self, "mode_names_", None)))
+        return conditions.n_parameters([np.ones(length, dtype=bool) for length in shape])
 
     @property
     def _n_features_out(self) -> int:
@@ -139,7 +154,7 @@ class BaseTucker(BaseDecomposition):
         return self.core_.dtype
 
     def _is_nonnegative(self, mode: int) -> bool:
-        return not self._orthonormal
+        return mode in self._nonnegative_modes
 
     def _parts(self) -> tuple[Array, list[Array | None]]:
         """Return the core and the factors in float64."""
@@ -166,7 +181,11 @@ class BaseTucker(BaseDecomposition):
         if factors[mode] is None:  # a slab has a core of its own
             others = [other for other in range(core.ndim) if other != mode]
             sides = [np.eye(core.shape[m]) if factors[m] is None else factors[m] for m in others]
-            return reduce(np.kron, [np.transpose(np.asarray(side)) for side in sides])
+            patterns = reduce(np.kron, [np.transpose(np.asarray(side)) for side in sides])
+            if self._mask is not None:  # a new level may use the entries that any level does
+                allowed = unfold(np.broadcast_to(self._mask, core.shape), mode).any(axis=0)
+                patterns = patterns * np.reshape(allowed, (-1, 1))
+            return patterns
         patterns = unfold(expand(core, without(factors, mode)), mode)
         return unit_columns(patterns.T)[0].T * ~is_surplus(core, mode)[:, None]
 
@@ -179,12 +198,15 @@ class BaseTucker(BaseDecomposition):
         return self._regress_on_patterns(observed)
 
     def _regress_on_patterns(self, observed: Observed) -> Array:
-        return super()._regress(observed)
+        # A rotation to a target leaves patterns of any length, and a mask some of length 0.
+        patterns, lengths = unit_columns(self._patterns(0).T)
+        scores = regress(observed, patterns.T, self._is_nonnegative(0))
+        return scores / np.where(lengths > 0, lengths, np.inf)
 
 
-def _check_coverage(data: Multiway, observed: Observed, settings: Settings) -> Coverage:
+def _check_coverage(data: Multiway, observed: Observed, conditions: SideConditions) -> Coverage:
     """Refuse sizes that the observed cells cannot support."""
-    sizes = settings.sizes
+    sizes = conditions.sizes
     coverage = Coverage.of(observed, sizes)
     lengths = [int((~levels).sum()) for levels in coverage.unfitted]
     if not all(lengths):
@@ -199,7 +221,7 @@ def _check_coverage(data: Multiway, observed: Observed, settings: Settings) -> C
             f"shape {core_shape(sizes, data.shape)}. Lower n_components."
         )
     check_sizes(sizes, lengths, data.labels, "levels with enough observed cells")
-    if settings.nonnegative or not coverage.gapless:
+    if not (conditions.are_none and coverage.gapless):
         check_equations_fit(sizes, data.shape, data.labels)
     return coverage
 
@@ -207,8 +229,9 @@ def _check_coverage(data: Multiway, observed: Observed, settings: Settings) -> C
 def score_shares(core: Array, factors: Sequence[Array | None]) -> Array:
     """Return the sum of squares of each score's term, as a share of that of the whole model."""
     core = np.nan_to_num(core).astype(np.float64)
-    core /= np.abs(core).max() or 1.0
     filled = [f if f is None else np.nan_to_num(f).astype(np.float64) for f in factors]
+    core, filled = unit_factors(core, filled, reduced_modes(filled))
+    core /= np.abs(core).max() or 1.0
     grams = [f if f is None else f.T @ f for f in filled]
     whole = np.vdot(core, expand(core, grams)) or 1.0
     if factors[0] is None:

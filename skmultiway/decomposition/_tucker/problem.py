@@ -3,7 +3,6 @@
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import TypeAlias
 
 import numpy as np
 
@@ -14,9 +13,8 @@ from skmultiway._optimize.iteration import Problem, Run
 from skmultiway._optimize.stopping import StoppingRule
 from skmultiway._utils import Array
 from skmultiway.decomposition._tucker import tuning
-from skmultiway.decomposition._tucker.sizes import core_shape
+from skmultiway.decomposition._tucker.sizes import Sizes, core_shape
 
-Sizes: TypeAlias = Sequence[int | None]  # of each mode; None if it is not reduced
 CORE = -1  # stands for the core among the modes
 
 

@@ -76,9 +76,9 @@ class ReadableTucker(BaseTucker):
         check_is_fitted(self)
         if not self._orthonormal:
             raise ValueError(
-                f"{needed_by} needs orthonormal factors, and those of a non-negative "
-                f"{type(self).__name__} are not. Fit with constraints=None, or read factors_ and "
-                "core_ as they are."
+                f"{needed_by} needs orthonormal factors that are free to rotate. Those of this "
+                f"{type(self).__name__} are held by side conditions, or were rotated obliquely. "
+                "Fit without constraints and core_mask, or read factors_ and core_ as they are."
             )
 
     def _mode(self, mode: Any) -> int:

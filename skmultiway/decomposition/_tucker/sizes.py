@@ -3,10 +3,12 @@
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 from skmultiway._data import Labels
 from skmultiway._utils import check_integer, format_bytes, is_integer, is_sequence, public
+
+Sizes: TypeAlias = Sequence[int | None]  # of each mode; None if it is not reduced
 
 _MOST_CANDIDATES = 10**6
 _MOST_EQUATION_BYTES = 10**9
@@ -67,11 +69,11 @@ def read_sizes(n_components: Any, reduced: Sequence[int], n_modes: int) -> list[
     return [size_of.get(mode) for mode in range(n_modes)]
 
 
-def core_shape(sizes: Sequence[int | None], shape: Sequence[int]) -> tuple[int, ...]:
+def core_shape(sizes: Sizes, shape: Sequence[int]) -> tuple[int, ...]:
     return tuple(size or length for size, length in zip(sizes, shape, strict=True))
 
 
-def check_equations_fit(sizes: Sequence[int | None], shape: Sequence[int], labels: Labels) -> None:
+def check_equations_fit(sizes: Sizes, shape: Sequence[int], labels: Labels) -> None:
     """Refuse sizes whose normal equations, one set per level, could not be held in memory."""
     for mode, size in enumerate(sizes):
         rows = 1 if mode == 0 else max(shape[mode], math.prod(shape[1:]) // shape[mode])
@@ -84,9 +86,7 @@ def check_equations_fit(sizes: Sequence[int | None], shape: Sequence[int], label
             )
 
 
-def check_sizes(
-    sizes: Sequence[int | None], shape: Sequence[int], labels: Labels, kind: str = "levels"
-) -> None:
+def check_sizes(sizes: Sizes, shape: Sequence[int], labels: Labels, kind: str = "levels") -> None:
     """Refuse a size above its mode's length, or above the product of the core's other sides."""
     core = core_shape(sizes, shape)
     length = f"the number of its {kind} (n_samples={shape[0]}, n_features={math.prod(shape[1:])})"

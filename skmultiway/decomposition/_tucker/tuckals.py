@@ -13,7 +13,8 @@ from skmultiway._linalg.mode_products import (
 from skmultiway._optimize.iteration import Run
 from skmultiway._utils import Array
 from skmultiway.decomposition._tucker import tuning
-from skmultiway.decomposition._tucker.problem import Sizes, TuckerProblem
+from skmultiway.decomposition._tucker.problem import TuckerProblem
+from skmultiway.decomposition._tucker.sizes import Sizes
 from skmultiway.decomposition._tucker.subspaces import best_basis, fits_in_memory, sketched_basis
 
 _ROUGH = 1e-4  # the gain at which sweeps over a first projection end

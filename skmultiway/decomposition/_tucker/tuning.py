@@ -2,6 +2,7 @@
 
 # Starts
 RANDOM_STARTS = 4  # that n_init="auto" may add; enough for every best known fit under ten seeds
+MASKED_STARTS = 15  # with zeros in the core, each order of the components has minima of its own
 PROMPT_SWEEPS = 4  # a projection that converges this fast has shown no sign of other minima
 TRIAL_SWEEPS = 60  # the same for alternating least squares
 # Where cells are missing in blocks, zeros in their place mislead a higher-order SVD, and one of
@@ -26,6 +27,6 @@ INNER_TOLS = 10  # they end at this gain, in tol
 LARGEST_EXACT_CORE = 400  # unknowns in one system of equations
 SUMMARY_SHARE = 1 / 3  # of the data's size, above which passes are repeated in place of a summary
 MOST_GRAM_CELLS = 2**23
-GRADIENT_STEPS = 40  # for a larger non-negative core
+GRADIENT_STEPS = 40  # for a larger core that is non-negative or has zeros
 CRAWL = (6, 0.1)  # gains that take more than 6 sweeps to fall to a tenth
-CRAWL_TOLS = {True: 100, False: 1e4}  # what they must gain, in tol, by whether it is non-negative
+CRAWL_TOLS = {True: 100, False: 1e4}  # what they must gain, in tol, by whether any axes are held

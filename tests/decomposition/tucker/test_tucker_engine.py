@@ -7,10 +7,11 @@ import pytest
 from sklearn.base import clone
 
 from skmultiway import Tucker1, Tucker2, Tucker3
-from skmultiway._data import Observed, _observed, _projection, _sources
+from skmultiway._data import Labels, Observed, _observed, _projection, _sources
 from skmultiway.datasets import make_tucker
 from skmultiway.decomposition._tucker import tuning
 from skmultiway.decomposition._tucker.als import Alternation
+from skmultiway.decomposition._tucker.conditions import check_side_conditions
 from skmultiway.decomposition._tucker.subspaces import best_basis
 
 MODELS = [Tucker3((3, 3, 2)), Tucker2((3, 2)), Tucker2((3, 3), free_mode=2), Tucker1(3)]
@@ -93,7 +94,9 @@ def test_no_plain_sweep_raises_the_loss(sizes, nonnegative, exact, monkeypatch):
     monkeypatch.setattr(tuning, "LARGEST_EXACT_CORE", 400 * exact)
     rng = np.random.default_rng(0)
     X = np.where(rng.random((9, 8, 7)) < 0.3, np.nan, rng.normal(0.5, 1, (9, 8, 7)))
-    solver = Alternation(Observed.from_array(X), sizes, 0.0, nonnegative)
+    constraints = "nonnegative" if nonnegative else None
+    conditions = check_side_conditions(constraints, None, sizes, X.shape, Labels())
+    solver = Alternation(Observed.from_array(X), conditions, 0.0)
     run = solver.start([s and rng.random((n, s)) for n, s in zip(X.shape, sizes, strict=True)])
     swept = run.point, run.loss
     losses = [(swept := solver.sweep(swept[0]))[1] for _ in range(12)]

@@ -145,7 +145,7 @@ def test_tucker1_names_the_fibres_that_it_cannot_fit(low_rank):
         (Tucker3(0), "positive integer"),
         (Tucker3(2.0), "positive integer"),
         (Tucker2(free_mode=3), "free_mode"),
-        (Tucker3(constraints={0: "nonnegative"}), "None or 'nonnegative'"),
+        (Tucker3(constraints="unimodal"), "None, 'nonnegative' .* or a dict"),
         (Tucker3(init="svd"), "'hosvd', 'random'"),
         (Tucker3(init=[np.ones((12, 2))]), "shapes"),
         (Tucker3(n_init=10**12), "n_init"),
