@@ -165,8 +165,19 @@ def test_what_cannot_stream_says_so(synchronous):
             call(chunked(X))
     with pytest.raises(ValueError, match="cannot stream"):
         PARAFAC(solver="lm").fit(chunked(X))
-    with pytest.raises(ValueError, match="rechunk"):
-        PARAFAC().fit(da.from_array(X, chunks=10))
+
+
+def test_chunks_across_other_modes_are_joined_or_get_advice_that_works(synchronous, monkeypatch):
+    X = spectra("random")
+    D = xr.DataArray(X, dims=["sample", "emission", "excitation"]).chunk(emission=12)
+    model = PARAFAC(2).fit(X)
+    assert_allclose(model.transform(D), model.transform(X), atol=1e-10)
+    monkeypatch.setattr("skmultiway._data._sources._MOST_JOINED", 1000)
+    for array, advice in [(D, r"X\.chunk"), (D.data, r"X\.rechunk")]:
+        with pytest.raises(ValueError, match=advice) as refusal:
+            model.transform(array)
+        remedied = eval(str(refusal.value).split("Use ")[1].split(", and")[0], {"X": array})
+        assert_allclose(model.transform(remedied), model.transform(X), atol=1e-10)
 
 
 @pytest.mark.parametrize("estimator", [PARAFAC(2, n_init=1), Tucker3(2, n_init=1)], ids=str)

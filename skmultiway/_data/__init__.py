@@ -1,5 +1,6 @@
 """The one input check, labels, ``Cells``, and every pass over the data."""
 
+from skmultiway._data._alignment import align_factor, align_factors
 from skmultiway._data._block import Block
 from skmultiway._data._cells import Cells
 from skmultiway._data._check import Multiway, as_cells, as_result, check_multiway
@@ -17,6 +18,8 @@ __all__ = [
     "MultiwayEstimator",
     "Observed",
     "Scan",
+    "align_factor",
+    "align_factors",
     "as_cells",
     "as_result",
     "check_multiway",

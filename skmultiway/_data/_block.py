@@ -32,8 +32,6 @@ class Block:
 
         ``complete`` promises that there is no NaN, and saves looking for it.
         """
-        if np.ma.isMaskedArray(raw):
-            raw = np.ma.filled(raw.astype(np.float64), np.nan)
         values = np.ascontiguousarray(raw, dtype=np.float64)
         if scale != 1.0:
             values = values / scale

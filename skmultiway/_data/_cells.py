@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
 
 from skmultiway._data._labels import Labels
-from skmultiway._utils import Array, check_mode, public
+from skmultiway._utils import Array, check_machine_memory, check_mode, public
 
 
 @public("skmultiway")
@@ -44,6 +45,7 @@ class Cells:
     """
 
     ndim = 1
+    _given_positions: Array | None = None  # before a preprocessor dropped or added cells
 
     def __init__(
         self,
@@ -109,20 +111,26 @@ class Cells:
 
     def to_array(self) -> Array:
         """Return the array, with NaN in every cell that is not in this sequence."""
-        array = np.full(self.array_shape, np.nan, dtype=np.result_type(self.dtype, np.float32))
+        dtype = np.result_type(self.dtype, np.float32)
+        size, request = dtype.itemsize * math.prod(self.array_shape), f"The array of {self!r}"
+        check_machine_memory(size, request, "Use fewer levels")
+        array = np.full(self.array_shape, np.nan, dtype=dtype)
         array.reshape(-1)[self.positions] = self.values
         return array
 
 
-def cells_of(array: Array, labels: Labels, among: Cells | None = None) -> Cells:
-    """Collect the cells of ``array`` that are not NaN: all of them, or those ``among`` others."""
+def cells_of(array: Array, labels: Labels, among: Cells | None = None, gain: bool = False) -> Cells:
+    """Collect the cells of ``array`` that are not NaN: all of them, or those ``among`` others.
+
+    With ``gain``, the result stands for those others but has all the cells.
+    """
     flat = array.reshape(-1)
-    if among is None:
+    if among is None or gain:
         positions = np.flatnonzero(~np.isnan(flat))
     else:
         positions = among.positions[~np.isnan(flat[among.positions])]
     compact = positions.astype(np.int32 if flat.size < 2**31 else np.int64)
-    return Cells(
+    cells = Cells(
         flat[positions],
         compact,
         array.shape,
@@ -130,3 +138,7 @@ def cells_of(array: Array, labels: Labels, among: Cells | None = None) -> Cells:
         labels=labels.levels,
         is_subset=among is not None and among.is_subset,
     )
+    if among is not None and (among._given_positions is not None or len(cells) != len(among)):
+        given = among._given_positions
+        cells._given_positions = among.positions if given is None else given
+    return cells

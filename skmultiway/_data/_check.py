@@ -3,23 +3,20 @@
 from __future__ import annotations
 
 import math
-import sys
-from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from os import PathLike
 from typing import Any
 
 import numpy as np
-from scipy.sparse import issparse
-from sklearn.utils import check_array
 
+from skmultiway._data._alignment import Axis, align, axes_like, is_a, labels_of
 from skmultiway._data._block import Block
 from skmultiway._data._cells import Cells, cells_of
+from skmultiway._data._containers import check_rows_are_samples, column_modes, read_container
 from skmultiway._data._labels import Labels
 from skmultiway._data._observed import INFINITE_CELLS, Observed
-from skmultiway._data._sources import is_dask_array
-from skmultiway._utils import Array, check_lengths, public
+from skmultiway._data._sources import in_whole_samples, is_dask_array
+from skmultiway._data._weights import check_weights
+from skmultiway._utils import Array, check_lengths, check_machine_memory, public
 
 
 @dataclass(frozen=True)
@@ -63,6 +60,9 @@ class Multiway:
                 f"{needed_by} needs the whole array in memory, so it does not take a Dask array. "
                 "Pass X.compute() if that fits, or a subset of the samples."
             )
+        size = np.dtype(self.dtype).itemsize * self.values.size
+        request = f"{needed_by} needs all of X, of shape {self.shape}, at once. That"
+        check_machine_memory(size, request, "Pass a subset of the samples")
 
     def in_memory(self, observed: Observed, needed_by: str) -> Observed:
         """Return this input's ``observed`` with all its samples in one block."""
@@ -83,7 +83,8 @@ class Multiway:
 
     def observed(self, cell_weight: Any = None) -> Observed:
         """Return the array ready for passes over it, after one pass that measures it."""
-        return Observed.from_array(self.values, self._check_weights(cell_weight))
+        values = in_whole_samples(self.values, getattr(self.source, "dims", None))
+        return Observed.from_array(values, self._check_weights(cell_weight))
 
     def like_source(self, array: Array) -> Any:
         """Return new values of the same N-way shape in the kind of container that came in."""
@@ -91,65 +92,49 @@ class Multiway:
             return cells_of(array, self.labels, self.cells)
         if self.flattened:
             return array.reshape(len(array), -1)
-        if _is_dataarray(self.source):
+        if is_a(self.source, "xarray", "DataArray"):
             return self.source.copy(data=array)
         return array
 
-    def _check_weights(self, cell_weight: Any) -> Array | None:
-        if cell_weight is None:
-            return None
-        if is_dask_array(getattr(cell_weight, "data", cell_weight)) or is_dask_array(cell_weight):
-            raise ValueError(
-                "cell_weight cannot be a Dask array. Pass a NumPy array that broadcasts to X, "
-                "such as one weight per sample or one per cell of a sample."
-            )
-        if _is_dataarray(cell_weight) and _is_dataarray(self.source):
-            cell_weight = _align(cell_weight, self.source)
-        weights = np.ma.filled(np.ma.asarray(cell_weight, dtype=np.float64), 0.0)
-        if not np.isfinite(weights).all() or (weights < 0).any():
-            raise ValueError("cell_weight must be finite and non-negative. Use 0 to ignore a cell.")
-        if weights.any() and not 1e-50 <= weights.max() <= 1e50:
-            raise ValueError(
-                f"The largest cell_weight is {weights.max():.3g}, too extreme to compute with. "
-                "Only the ratios of the weights matter: divide them by the largest."
-            )
-        if self.cells is not None and weights.shape == self.cells.shape:
-            per_cell, weights = weights, np.zeros(self.shape)
-            weights.reshape(-1)[self.cells.positions] = per_cell
-        if self.flattened:
-            with suppress(ValueError):  # otherwise the weights are for the N-way shape
-                flat_shape = (self.shape[0], math.prod(self.shape[1:]))
-                weights = np.broadcast_to(weights, flat_shape).reshape(self.shape)
+    def ordered_like(self, labels: Labels, shape: tuple[int, ...]) -> Multiway:
+        """Return the samples with their modes and levels in that order, if their labels allow."""
+        own, modes = axes_like(self.labels, self.shape), axes_like(labels, shape)
+        own[0] = modes[0] = own[0]._replace(name="<samples>")
         try:
-            return np.broadcast_to(weights, self.shape)
+            values = align(self.values, own, modes)[0]
         except ValueError:
-            raise ValueError(
-                f"cell_weight has shape {weights.shape}, which does not broadcast to X's shape "
-                f"{self.shape}. For one weight per sample, use the shape "
-                f"{(self.shape[0],) + (1,) * (self.ndim - 1)}."
-            ) from None
+            return self
+        ordered = Labels(labels.mode_names, (self.labels.of(0), *(m.labels for m in modes[1:])))
+        return replace(self, values=values, labels=ordered)
+
+    def _check_weights(self, cell_weight: Any) -> Array | None:
+        return None if cell_weight is None else check_weights(cell_weight, self)
 
 
 def check_multiway(X: Any, sample_shape: Any = None) -> Multiway:
-    """Check an array, masked array, ``DataArray``, table, Dask array or ``Cells``."""
-    labels = Labels()
-    values = X
+    """Check an array, ``DataArray``, table, sequence of samples, Dask array or ``Cells``."""
+    values: Any
     if isinstance(X, Cells):
         values, labels = X.to_array(), Labels(X.mode_names, X.labels)
-    elif _is_dataarray(X):
-        values, labels = X.data, Labels.of_dataarray(X)
-    values = _as_numbers(values)
-    _check_shape(values.shape)
-    if sample_shape is None:
-        return Multiway(values, X, labels)
-
-    sample_shape = check_lengths(
-        sample_shape,
-        1,
-        "sample_shape must be a tuple of positive integers, such as (n_emission, n_excitation)",
-    )
+        _check_shape(values.shape)
+    else:
+        values, axes = read_container(X)
+        _check_shape(values.shape)
+        labels = labels_of(axes)
+    if sample_shape is not None:
+        sample_shape = check_lengths(
+            sample_shape,
+            1,
+            "sample_shape must be a tuple of positive integers, such as (n_emission, n_excitation)",
+        )
     if values.shape[1:] == sample_shape:
         return Multiway(values, X, labels)
+    modes = column_modes(X, sample_shape)
+    if modes is None and sample_shape is None:
+        check_rows_are_samples(X)
+        return Multiway(values, X, labels)
+    modes = modes or [Axis(length) for length in sample_shape]
+    sample_shape = tuple(mode.length for mode in modes)
     if values.shape[1:] != (math.prod(sample_shape),):
         raise ValueError(
             f"X has shape {values.shape}, but sample_shape={sample_shape} needs samples of shape "
@@ -158,7 +143,8 @@ def check_multiway(X: Any, sample_shape: Any = None) -> Multiway:
         )
     if is_dask_array(values):
         values = values.rechunk({1: -1})
-    return Multiway(values.reshape(len(values), *sample_shape), X, flattened=True)
+    labels = labels_of([axes_like(labels, values.shape)[0], *modes])
+    return Multiway(values.reshape(len(values), *sample_shape), X, labels, flattened=True)
 
 
 @public("skmultiway")
@@ -197,64 +183,6 @@ def as_result(array: Array, data: Multiway) -> Array:
     if np.isinf(result).any():
         raise ValueError(f"The result is too large for {result.dtype}. Divide X by a constant.")
     return result
-
-
-def _is_dataarray(X: Any) -> bool:
-    xarray = sys.modules.get("xarray")
-    return xarray is not None and isinstance(X, xarray.DataArray)
-
-
-def _align(weights: Any, X: Any) -> Array:
-    """Lay labelled weights out along the modes of ``X``, by name."""
-    xarray = sys.modules["xarray"]
-    try:
-        xarray.align(weights, X, join="exact", copy=False)
-        return np.asarray(weights.broadcast_like(X).transpose(*X.dims))
-    except ValueError as error:
-        raise ValueError(f"cell_weight must have modes and coordinates of X: {error}") from None
-
-
-def _as_numbers(X: Any) -> Any:
-    """Return an array of real numbers, without copying one that is."""
-    if is_dask_array(X):
-        if X.dtype.kind not in "fiub" or any(math.isnan(n) for n in X.shape):
-            raise ValueError(
-                f"A Dask array must hold real numbers and know its shape; got {X.dtype} of shape "
-                f"{X.shape}. Use X.astype(float) or X.compute_chunk_sizes()."
-            )
-        return X
-    if isinstance(X, str | PathLike | Mapping) and not issparse(X):
-        raise ValueError(
-            f"X must be an array, not a {type(X).__name__}. Read a file with numpy.load or "
-            "skmultiway.io, and from a .npz file take one array, as in numpy.load(path)['X']."
-        )
-    if isinstance(X, list | tuple) and all(isinstance(sample, np.ndarray) for sample in X):
-        shapes = list(dict.fromkeys(sample.shape for sample in X))
-        if len(shapes) > 1:
-            raise ValueError(
-                f"The samples in X differ in shape: {shapes[0]} and {shapes[1]}. "
-                "Put them on one grid, with NaN where a cell was not measured."
-            )
-        if any(np.ma.isMaskedArray(sample) for sample in X):
-            X = np.ma.stack(X)
-    if np.ma.isMaskedArray(X):
-        values = _as_numbers(X.data)
-        dtype = np.float32 if values.dtype == np.float32 else np.float64
-        return np.where(np.ma.getmaskarray(X), dtype(np.nan), values.astype(dtype, copy=False))
-    if type(X) in (np.ndarray, np.memmap) and X.dtype.kind in "fiub":
-        return X
-    if getattr(getattr(X, "dtype", None), "kind", None) in ("M", "m"):
-        raise ValueError(f"X holds dates or durations ({X.dtype}). Convert them to numbers.")
-    return check_array(
-        X,
-        dtype=[np.float64, np.float32],
-        ensure_all_finite=False,
-        ensure_2d=False,
-        allow_nd=True,
-        ensure_min_samples=0,
-        ensure_min_features=0,
-        input_name="X",
-    )
 
 
 def _check_shape(shape: tuple[int, ...]) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,17 +12,16 @@ from skmultiway._utils import Array, list_briefly
 
 
 class Labels(NamedTuple):
-    """What a ``DataArray`` says about its modes; both fields are ``None`` for a plain array."""
+    """What an input says about its modes.
+
+    Both fields are ``None`` for a plain array, and ``mode_names`` is for tables with unnamed axes.
+    """
 
     mode_names: tuple[str, ...] | None = None
     levels: tuple[Array | None, ...] | None = None
 
-    @classmethod
-    def of_dataarray(cls, X: Any) -> Labels:
-        return cls(
-            tuple(str(dim) for dim in X.dims),
-            tuple(_plain(X[dim].values) if dim in X.coords else None for dim in X.dims),
-        )
+    def of(self, mode: int) -> Array | None:
+        return self.levels[mode] if self.levels else None
 
     def name_mode(self, mode: int) -> str:
         """Return ``"mode 1"`` or ``"mode 1 (emission)"``, for a message."""
@@ -29,24 +29,27 @@ class Labels(NamedTuple):
 
     def name_levels(self, mode: int, levels: Iterable[int]) -> str:
         """Return the levels' numbers with their labels, for a message."""
-        labels = self.levels[mode] if self.levels else None
+        labels = None if self.only_counts(mode) else self.of(mode)
         return list_briefly(i if labels is None else f"{i} ({labels[i]})" for i in levels)
+
+    def only_counts(self, mode: int) -> bool:
+        """Tell whether a mode has no labels but the 0, 1, 2, ... that pandas gives by default."""
+        labels = self.of(mode)
+        return labels is None or (self.mode_names is None and is_counting(labels))
 
     def check_same(self, other: Labels, first_mode: int = 1) -> None:
         """Refuse ``other`` if it is labelled differently, from ``first_mode`` on."""
-        if not (self.mode_names and other.mode_names and self.levels and other.levels):
-            return
-        if self.mode_names[1:] != other.mode_names[1:]:
+        if self.mode_names and other.mode_names and self.mode_names[1:] != other.mode_names[1:]:
             raise ValueError(
                 f"X has the modes {other.mode_names}, but the fit had {self.mode_names}. "
                 "Transpose or rename X to match."
             )
-        for mode in range(first_mode, len(self.levels)):
-            ours, theirs = self.levels[mode], other.levels[mode]
-            if ours is None or theirs is None:
+        for mode in range(first_mode, len(self.levels or ())):
+            ours, theirs = self.of(mode), other.of(mode)
+            if ours is None or theirs is None or not (differs := differ(ours, theirs)).any():
                 continue
-            differs = _differ(ours, theirs)
-            if differs.any():
+            shuffled = (find_levels(ours, theirs) >= 0).all()
+            if shuffled or not (self.only_counts(mode) or other.only_counts(mode)):
                 level = int(differs.argmax())
                 raise ValueError(
                     f"X has other coordinates in {self.name_mode(mode)} than the fit had: level "
@@ -55,25 +58,72 @@ class Labels(NamedTuple):
                 )
 
 
-def _plain(labels: Array) -> Array:
+def is_counting(labels: Array) -> bool:
+    return labels.dtype.kind in "iu" and bool((labels == np.arange(len(labels))).all())
+
+
+def plain(labels: Any) -> Array:
     """Copy labels into an array that needs no other package to unpickle."""
     labels = np.array(labels)
-    builtin = (str, int, float, tuple, type(None))
-    if labels.dtype == object and not all(isinstance(label, builtin) for label in labels):
+    if labels.dtype != object:
+        return labels
+    if not all(isinstance(label, str | int | float | tuple | None) for label in labels):
         return labels.astype(str)
-    return labels
+    return np.fromiter(map(_builtin, labels), dtype=object, count=len(labels))
 
 
-def _differ(ours: Array, theirs: Array) -> Array:
+def _builtin(label: Any) -> Any:
+    if isinstance(label, tuple):
+        return tuple(map(_builtin, label))
+    if isinstance(label, np.number | np.bool_ | np.str_) and label.dtype.kind != "m":
+        return label.item()
+    return label if type(label) in (str, int, float, bool, type(None)) else str(label)
+
+
+def find_levels(wanted: Array, given: Array) -> Array:
+    """Return where each wanted label stands among the given; -1 if it is not there exactly once.
+
+    Labels that are the same throughout are matched by position, even if some repeat.
+    """
+    wanted, given = _comparable(wanted, given)
+    if len(wanted) == len(given) and not differ(wanted, given).any():
+        return np.arange(len(given))
+    if not {wanted.dtype.kind, given.dtype.kind} <= set("fiu"):
+        places: dict[Any, int] = {}
+        for place, label in enumerate(given.tolist()):
+            places[label] = -1 if label in places else place
+        return np.array([places.get(label, -1) for label in wanted.tolist()], dtype=np.intp)
+    order = np.argsort(given)
+    slack: Any = _slack(wanted) if "f" in (wanted.dtype.kind, given.dtype.kind) else 0
+    first = np.searchsorted(given[order], wanted - slack, "left")
+    last = np.searchsorted(given[order], wanted + slack, "right")
+    return np.where(last - first == 1, np.append(order, -1)[first], -1)
+
+
+def differ(ours: Array, theirs: Array) -> Array:
+    """Compare two labellings of one length, level by level."""
+    ours, theirs = _comparable(ours, theirs)
     if ours.dtype.kind in "fiu" and theirs.dtype.kind in "fiu":
         if "f" not in (ours.dtype.kind, theirs.dtype.kind):
             return ours != theirs
-        # A wavelength that went through float32 is still the same wavelength.
-        step = np.abs(np.diff(ours.astype(float))).min(initial=np.inf)
-        tolerance = np.fmin(1e-6 * np.abs(ours), 0.1 * step)
-        return (np.abs(ours - theirs) > tolerance) | (np.isnan(ours) != np.isnan(theirs))
-    if ours.dtype.kind == theirs.dtype.kind and ours.dtype.kind in "Mm":  # in any two resolutions
-        return (ours != theirs) & ~(np.isnat(ours) & np.isnat(theirs))
+        return (np.abs(ours - theirs) > _slack(ours)) | (np.isnan(ours) != np.isnan(theirs))
     # A missing label is NaN, which is unequal even to itself.
     pairs = zip(ours.tolist(), theirs.tolist(), strict=True)
-    return np.array([a != b and (a == a or b == b) for a, b in pairs])
+    return np.array([a != b and (a == a or b == b) for a, b in pairs], dtype=bool)
+
+
+def _slack(labels: Array) -> Array:
+    """A wavelength that went through float32 is still the same wavelength."""
+    step = np.diff(np.unique(labels[~np.isnan(labels)]).astype(float)).min(initial=np.inf)
+    return np.fmin(1e-6 * np.abs(labels), 0.1 * step)
+
+
+def _comparable(a: Array, b: Array) -> tuple[Array, Array]:
+    """Give dates one resolution, and read the numbers that a file's header left as text."""
+    kinds = {a.dtype.kind, b.dtype.kind}
+    if kinds in ({"M"}, {"m"}):
+        return a.astype(np.result_type(a, b)), b.astype(np.result_type(a, b))
+    if kinds & set("fiu") and kinds & set("OUT"):
+        with suppress(TypeError, ValueError):
+            return a.astype(float), b.astype(float)
+    return a, b

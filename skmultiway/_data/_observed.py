@@ -45,13 +45,7 @@ class Observed:
 
     @classmethod
     def from_array(cls, raw: Any, weights: Array | None = None) -> Observed:
-        """Measure a NumPy or Dask array with NaN for missing cells; refuse infinity."""
-        if is_dask_array(raw) and any(len(chunks) > 1 for chunks in raw.chunks[1:]):
-            raise ValueError(
-                "A Dask array must be chunked along the samples only; got "
-                f"{raw.numblocks} chunks per mode. Use "
-                f"X.rechunk({('auto',) + (-1,) * (raw.ndim - 1)})."
-            )
+        """Measure a NumPy array, or a Dask array of whole samples; refuse infinity."""
         data = cls(tuple(raw.shape), raw=raw, raw_weights=weights)._measured()
         if _SAFE_SQUARES[0] < data.sum_of_squares < _SAFE_SQUARES[1]:
             return data
@@ -74,7 +68,7 @@ class Observed:
         if not is_dask_array(raw):
             small, stored = raw.size <= _SMALL_CELLS, raw.transpose(self._stored_order())
             ready = raw.dtype == np.float64 and stored.flags.c_contiguous and self.scale == 1.0
-            if weights is None and (small or ready) and not np.ma.isMaskedArray(raw):
+            if weights is None and (small or ready):
                 # A sum of squares that is not NaN proves that no cell is.
                 in_place = ready and raw.size > _REORDERED_CELLS and not raw.flags.c_contiguous
                 block = Block.prepare(stored if in_place else raw, None, self.scale, complete=True)

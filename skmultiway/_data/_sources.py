@@ -13,10 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skmultiway._data._block import Block
-from skmultiway._utils import Array, import_extra
+from skmultiway._utils import Array, format_bytes, import_extra
 
 STREAM_CELLS = 2**19  # a run of samples this large stays in cache between its two GEMMs
 _FAN_IN = 8
+_MOST_JOINED = 256e6  # bytes in chunks that are joined into one; a worker of 1 GB can hold it
 
 
 class Scan(NamedTuple):
@@ -100,6 +101,24 @@ def _compact(array: Array) -> Array:
 def is_dask_array(X: Any) -> bool:
     module = sys.modules.get("dask.array")
     return module is not None and isinstance(X, module.Array)
+
+
+def in_whole_samples(values: Any, dims: Sequence[Any] | None) -> Any:
+    """Join the chunks of a Dask array that share samples, unless that makes them too large."""
+    if not is_dask_array(values) or max(values.numblocks[1:]) == 1:
+        return values
+    others = dict.fromkeys(range(1, values.ndim), -1)
+    size = max(values.chunks[0]) * values.nbytes / len(values)
+    if size <= _MOST_JOINED or max(values.chunks[0]) == 1:
+        return values.rechunk(others)
+    remedy = f"X.rechunk({ {0: 'auto'} | others })"
+    if dims:
+        remedy = f"X.chunk({ {dims[0]: 'auto'} | dict.fromkeys(dims[1:], -1) })"
+    raise ValueError(
+        f"X has {values.numblocks} chunks per mode, and joining them into whole samples would "
+        f"make chunks of {format_bytes(size)}. Use {remedy}, and store the result, since every "
+        "pass evaluates the array again."
+    )
 
 
 def is_on_disk(array: Any) -> bool:

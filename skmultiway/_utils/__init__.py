@@ -14,7 +14,12 @@ from skmultiway._utils._arguments import (
     make_generator,
 )
 from skmultiway._utils._extras import import_extra
-from skmultiway._utils._memory import MEMORY_LIMIT, check_memory, check_memory_limit
+from skmultiway._utils._memory import (
+    MEMORY_LIMIT,
+    check_machine_memory,
+    check_memory,
+    check_memory_limit,
+)
 from skmultiway._utils._messages import (
     collect_warnings,
     format_bytes,
@@ -35,6 +40,7 @@ __all__ = [
     "check_flag",
     "check_integer",
     "check_lengths",
+    "check_machine_memory",
     "check_memory",
     "check_memory_limit",
     "check_mode",

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from skmultiway._data import Labels
+from skmultiway._data import Labels, align_factors
+from skmultiway._data._alignment import Axis, axes_of, labels_of
 from skmultiway._utils import Array
 from skmultiway.decomposition._wrappers import find_model
 
@@ -23,6 +24,9 @@ def read_factors(model: Any, name: str) -> tuple[list[Array], Labels]:
     parts, weights = list(model), None
     if len(parts) == 2 and _is_factor_list(parts[1]):
         weights, parts = parts[0], list(parts[1])
+    rows = [(axes_of(part) or [Axis(0)])[0] for part in parts]
+    labels = labels_of(rows) if rows else Labels()
+    parts = align_factors(parts, labels, [axis.length for axis in rows], name, shared_columns=True)
     factors = [np.ma.filled(np.ma.asarray(part, dtype=np.float64), np.nan) for part in parts]
     shapes = [factor.shape for factor in factors]
     if any(len(shape) != 2 or 0 in shape for shape in shapes) or len({s[1] for s in shapes}) != 1:
@@ -40,7 +44,7 @@ def read_factors(model: Any, name: str) -> tuple[list[Array], Labels]:
         factors[0] = factors[0] * weights
     if any(np.isinf(factor).any() for factor in factors):
         raise ValueError(f"{name} contains infinity. Pass finite factors.")
-    return factors, Labels()
+    return factors, labels
 
 
 def _is_factor_list(part: Any) -> bool:

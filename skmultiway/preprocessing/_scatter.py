@@ -10,6 +10,7 @@ import numpy as np
 
 from skmultiway._data import Multiway, is_dask_array
 from skmultiway._data._cells import cells_of
+from skmultiway._data._labels import find_levels, is_counting
 from skmultiway._utils import Array, check_choice, check_flag, check_mode, check_number, public
 from skmultiway.preprocessing._base import BasePreprocessor
 from skmultiway.preprocessing._interpolation import interpolate_bands
@@ -191,7 +192,7 @@ class ScatterMasker(BasePreprocessor):
         """Let ``Cells`` gain the filled cells as their array would, unless some are held out."""
         fills = self.zeros_ is not None or self._interpolate_at is not None
         if fills and data.cells is not None and not data.is_subset:
-            return cells_of(values, data.labels)
+            return cells_of(values, data.labels, data.cells, gain=True)
         return data.like_source(values)
 
     def inverse_transform(self, X: Any) -> Any:
@@ -283,10 +284,7 @@ def _remove_scatter(
 
 
 def _values(data: Multiway) -> Any:
-    if not is_dask_array(data.values):
-        return data.to_array("ScatterMasker")
-    meta = np.empty((0,) * data.ndim, data.dtype)
-    return data.values.astype(data.dtype).map_blocks(np.ma.filled, np.nan, meta=meta)
+    return data.values if is_dask_array(data.values) else data.to_array("ScatterMasker")
 
 
 def _find_mode(data: Multiway, role: str, given: Any) -> int | None:
@@ -306,8 +304,8 @@ def _find_mode(data: Multiway, role: str, given: Any) -> int | None:
 
 def _check_wavelengths(data: Multiway, role: str, given: Any, mode: int) -> Array:
     where = data.labels.name_mode(mode)
-    if given is None and data.labels.levels:
-        given = data.labels.levels[mode]
+    own = None if data.labels.only_counts(mode) else data.labels.of(mode)
+    given = own if given is None else given
     if given is None:
         raise ValueError(
             f"ScatterMasker needs the {role} wavelengths, and {where} of X has no labels. "
@@ -327,6 +325,12 @@ def _check_wavelengths(data: Multiway, role: str, given: Any, mode: int) -> Arra
         raise ValueError(
             f"{role} has shape {wavelengths.shape}, but {where} of X has {data.shape[mode]} levels "
             f"(X has shape {data.shape}). Give one wavelength per level, or set {role}_mode."
+        )
+    order = np.arange(1) if own is None else find_levels(own, wavelengths)
+    if (order >= 0).all() and not is_counting(order):
+        raise ValueError(
+            f"{role} lists the labels of {where} of X in another order. Leave {role} out, and the "
+            "labels are used."
         )
     return wavelengths.reshape([-1 if axis == mode else 1 for axis in range(data.ndim)])
 

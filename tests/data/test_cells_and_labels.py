@@ -68,7 +68,7 @@ def test_labelled_weights_are_aligned_by_name(labelled):
     by_position = PARAFAC(2).fit(labelled.values, cell_weight=weights.values[:, None])
     assert by_name.sse_ == pytest.approx(by_position.sse_, rel=1e-8)
     with pytest.raises(ValueError, match="modes and coordinates of X"):
-        PARAFAC(2).fit(labelled, cell_weight=weights[::-1])
+        PARAFAC(2).fit(labelled, cell_weight=weights[1:])
 
 
 def test_one_weight_per_cell_of_a_sequence(low_rank):

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from skmultiway._data import Multiway, Observed, is_dask_array
+from skmultiway._data import Labels, Multiway, Observed, align_factors, is_dask_array
 from skmultiway._linalg.products import unit_columns
 from skmultiway._utils import (
     Array,
@@ -15,6 +15,7 @@ from skmultiway._utils import (
     check_integer,
     check_n_init,
     check_number,
+    collect_warnings,
     limit_blas_threads,
     make_generator,
     public,
@@ -22,6 +23,7 @@ from skmultiway._utils import (
 )
 from skmultiway.decomposition._base import fit_statistics
 from skmultiway.decomposition._constraints.conditions import Conditions, check_constraints
+from skmultiway.decomposition._labelled import align_constraints
 from skmultiway.decomposition._parafac import tuning
 from skmultiway.decomposition._parafac.direct import why_not_direct
 from skmultiway.decomposition._parafac.dtld import DTLDInitializer
@@ -57,7 +59,8 @@ class PARAFAC(BaseMultilinear):
     init : {"dtld", "svd", "random"}, DTLDInitializer or list of ndarray, default="dtld"
         The first start; the others are random. ``"dtld"`` is the direct decomposition, with as
         many of the components as it can supply. A :class:`DTLDInitializer` is run with this
-        estimator's ``n_components``. A list holds one ``(levels, n_components)`` factor per mode.
+        estimator's ``n_components``. A list holds one ``(levels, n_components)`` factor per mode;
+        labelled factors are matched with the labels of ``X``.
     n_init : int or "auto", default="auto"
         The number of starts. They race on a compressed array, and only the promising ones run to
         the end. ``"auto"`` is 1 if ``init`` is a list, and 16 otherwise.
@@ -174,7 +177,8 @@ class PARAFAC(BaseMultilinear):
             Ignored.
         cell_weight : array-like, optional
             Non-negative weights that broadcast to ``X``. The loss is the sum of weight times
-            squared residual, so a cell's weight is ideally one over its variance.
+            squared residual, so a cell's weight is ideally one over its variance. Labelled weights
+            are matched with the names and labels of ``X``.
 
         Returns
         -------
@@ -182,8 +186,7 @@ class PARAFAC(BaseMultilinear):
         """
         data = self._read(X)
         n_components = self._check_n_components(data.shape)
-        names = data.labels.mode_names
-        conditions = check_constraints(self.constraints, data.shape, n_components, names)
+        conditions = self._check_constraints(data.labels, data.shape)
         max_iter = check_integer(self.max_iter, "max_iter", minimum=0)
         n_starts, rng = self._check_n_init(), make_generator(self.random_state)
         with limit_blas_threads(data.values.size <= tuning.SMALL_ARRAY):
@@ -221,6 +224,10 @@ class PARAFAC(BaseMultilinear):
         self._conclude(data, observed, fitted, troubles, stopped_at)
         return self
 
+    def _check_constraints(self, labels: Labels, shape: tuple[int, ...]) -> Conditions:
+        constraints = align_constraints(self.constraints, labels, shape)
+        return check_constraints(constraints, shape, self.n_components, labels.mode_names)
+
     def _check_missing_weight(self) -> float | None:
         if isinstance(self.missing_weight, str) and self.missing_weight == "auto":
             return None
@@ -230,8 +237,8 @@ class PARAFAC(BaseMultilinear):
         return mode in self._nonnegative_modes
 
     def _count_parameters(self, shape: tuple[int, ...]) -> int:
-        names = getattr(self, "mode_names_", None)
-        conditions = check_constraints(self.constraints, shape, self.n_components, names)
+        with collect_warnings():  # the order of the levels does not change the count
+            conditions = self._check_constraints(Labels(getattr(self, "mode_names_", None)), shape)
         return super()._count_parameters(shape) - conditions.n_equalities(shape, self.n_components)
 
     def _check_n_init(self) -> int:
@@ -259,6 +266,7 @@ class PARAFAC(BaseMultilinear):
                 warn(f"{reason} PARAFAC goes on from other starts.", MultiwayWarning)
                 return "dtld"
             return init._decompose(data, observed, n_components, how).factors
+        init = align_factors(init, data.labels, data.shape, "init", shared_columns=True)
         expected = [(length, n_components) for length in data.shape]
         found = [np.shape(factor) for factor in init] if isinstance(init, list | tuple) else init
         if not isinstance(found, list) or found != expected:

@@ -1,0 +1,208 @@
+"""Labelled input, put in the order of an array's modes and levels. It happens nowhere else."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from skmultiway._data._labels import Labels, find_levels, is_counting, plain
+from skmultiway._utils import Array, warn
+from skmultiway.exceptions import MultiwayWarning
+
+_IMPOSSIBLE = 1e6  # the cost of taking an axis for a mode that it cannot be
+
+
+class Axis(NamedTuple):
+    """What a container says about one of its axes."""
+
+    length: int
+    name: str | None = None
+    labels: Array | None = None
+    only_counts: bool = True  # it has no labels, or those that pandas gives by default
+
+
+def is_a(X: Any, module: str, *classes: str) -> bool:
+    """Like ``isinstance``, without importing the module."""
+    found = sys.modules.get(module)
+    return found is not None and isinstance(X, tuple(getattr(found, name) for name in classes))
+
+
+def axes_of(X: Any) -> list[Axis] | None:
+    """Return the axes of a ``DataArray``, ``DataFrame`` or ``Series``, and None for all else."""
+    if is_a(X, "xarray", "DataArray"):
+        return [
+            Axis(n, str(dim), plain(X[dim].values), False) if dim in X.coords else Axis(n, str(dim))
+            for dim, n in zip(X.dims, X.shape, strict=True)
+        ]
+    return list(map(index_axis, X.axes)) if is_a(X, "pandas", "DataFrame", "Series") else None
+
+
+def index_axis(index: Any) -> Axis:
+    labels, name = plain(index.to_numpy()), index.name if isinstance(index.name, str) else None
+    return Axis(len(labels), name, labels, name is None and is_counting(labels))
+
+
+def axes_like(labels: Labels, shape: Sequence[int]) -> list[Axis]:
+    names = labels.mode_names or [None] * len(shape)
+    return [Axis(n, names[m], labels.of(m), labels.only_counts(m)) for m, n in enumerate(shape)]
+
+
+def labels_of(axes: Sequence[Axis]) -> Labels:
+    """Return the labels of an array with these axes. The samples' axis needs no name of its own."""
+    names = [axes[0].name or "sample", *(axis.name or "" for axis in axes[1:])]
+    if not all(names) or (axes[0].name is None and len(set(names)) < len(names)):
+        levels = tuple(axis.labels for axis in axes)
+        return Labels(None, levels if any(labels is not None for labels in levels) else None)
+    return Labels(tuple(names), tuple(axis.labels for axis in axes))
+
+
+def align(
+    values: Any, own: Sequence[Axis], modes: Sequence[Axis], spare: bool = False
+) -> tuple[Any, list[int]]:
+    """Return ``values`` with its axes and levels in the order of ``modes``, and the modes it has.
+
+    It may have ``spare`` levels. An error ends a sentence about ``values``.
+    """
+    places = _place(own, modes)
+    for axis, mode in enumerate(places):
+        values = _take_levels(values, axis, own[axis], modes[mode], spare)
+    return values.transpose(np.argsort(places).tolist()), sorted(places)
+
+
+def _place(own: Sequence[Axis], modes: Sequence[Axis]) -> list[int]:
+    """Return the mode that each axis is: by its name, or else its labels, or else its length."""
+    names = [mode.name for mode in modes]
+    costs = np.array([[_cost(axis, mode, names) for mode in modes] for axis in own])
+    costs = costs.reshape(len(own), len(modes))
+    in_order = -1e-6 * np.outer(range(len(own)), range(len(modes)))
+    early, late = (
+        linear_sum_assignment(costs + in_order + sign * 1e-3 * np.arange(len(modes)))
+        for sign in (1, -1)
+    )
+    if len(own) > len(modes) or (costs[early] >= _IMPOSSIBLE).any():
+        raise ValueError(f"its axes {_describe(own)} are not among {_describe(modes)}")
+    if (early[1] != late[1]).any():
+        raise ValueError(
+            f"neither names nor labels tell which of {_describe(modes)} its axes "
+            f"{_describe(own)} are"
+        )
+    return list(early[1].tolist())
+
+
+def _cost(axis: Axis, mode: Axis, names: Sequence[str | None]) -> float:
+    if axis.name is not None and axis.name in names:
+        return -4.0 if axis.name == mode.name else _IMPOSSIBLE
+    if axis.labels is not None and mode.labels is not None:
+        found = find_levels(mode.labels, axis.labels) >= 0
+        if found.all():
+            weak = axis.only_counts and mode.only_counts
+            return (-1.0 if weak else -2.0) - 0.5 * (axis.length == mode.length)
+        if not (axis.only_counts or mode.only_counts):
+            return 2.0 - found.mean()  # it will be refused, with the label that it lacks
+    return _IMPOSSIBLE if axis.length != mode.length or (axis.name and mode.name) else 0.0
+
+
+def _take_levels(values: Any, axis: int, own: Axis, mode: Axis, spare: bool) -> Any:
+    where = f"of {mode.name!r} " if mode.name else ""
+    if own.labels is not None and mode.labels is not None:
+        order = find_levels(mode.labels, own.labels)
+        if (order >= 0).all() and (spare or len(set(order.tolist())) == own.length == mode.length):
+            same = own.length == mode.length and is_counting(order)
+            return values if same else values[(slice(None),) * axis + (order,)]
+        if (order < 0).any() and not (own.only_counts or mode.only_counts):
+            raise ValueError(
+                f"it lacks the level {mode.labels[order.argmin()]} {where}or repeats it"
+            )
+    if own.length != mode.length:
+        raise ValueError(f"it has {own.length} levels {where}in place of {mode.length}")
+    return values
+
+
+def _describe(axes: Sequence[Axis]) -> str:
+    return f"({', '.join(f'{a.name}: {a.length}' if a.name else str(a.length) for a in axes)})"
+
+
+def warn_if_unsorted(own: Axis, mode: Axis, name: str) -> None:
+    """Say that an argument is used by position, if its labels hint that this is wrong."""
+    labels = own.labels
+    if mode.labels is not None or labels is None or labels.dtype.kind not in "fiuM":
+        return
+    if (labels[1:] < labels[:-1]).any():
+        warn(
+            f"The labels of {name} do not ascend, and X has none to match them with, so it is "
+            "used by position. Pass X as a DataArray or, if the order is right, a plain array "
+            f"as {name}.",
+            MultiwayWarning,
+        )
+
+
+def align_factor(factor: Any, labels: Labels, shape: Sequence[int], mode: int, name: str) -> Any:
+    """Return a labelled vector or matrix as an array with a row per level of ``mode``, in order.
+
+    Anything without labels is returned as it is.
+    """
+    return _align_factor(factor, axes_like(labels, shape), mode, name)[0]
+
+
+def align_factors(
+    factors: Any, labels: Labels, shape: Sequence[int], name: str, shared_columns: bool = False
+) -> Any:
+    """Do so for a list with one factor per mode. ``shared_columns`` are lined up by label too."""
+    if not isinstance(factors, list | tuple) or len(factors) != len(shape):
+        return factors
+    modes, first, aligned = axes_like(labels, shape), None, []
+    for mode, factor in enumerate(factors):
+        factor, columns = _align_factor(factor, modes, mode, f"{name}[{mode}]")
+        if shared_columns and columns is not None:
+            first = columns if first is None else first
+            order = find_levels(first, columns)
+            factor = factor[:, order] if sorted(order) == list(range(len(columns))) else factor
+        aligned.append(factor)
+    return aligned
+
+
+def _align_factor(
+    factor: Any, modes: Sequence[Axis], mode: int, name: str
+) -> tuple[Any, Array | None]:
+    """Return the factor and the labels of its columns."""
+    own, target = axes_of(factor), modes[mode]
+    if own is None or len(own) not in (1, 2):
+        return factor, None
+    values, names = floats_of(factor), [axis.name for axis in modes]
+    costs = [_cost(axis, target, names) for axis in own]
+    if min(costs) >= _IMPOSSIBLE:  # any name will do for the levels, but that of another mode
+        costs = [_cost(axis._replace(name=None), target, names) for axis in own]
+    rows = int(np.argmin(costs))
+    try:
+        if own[rows].name in names and own[rows].name not in (None, target.name):
+            _check_labels_vouch(own[rows], target)
+        values = _take_levels(values.T if rows else values, 0, own[rows], target, spare=False)
+    except ValueError as error:
+        raise ValueError(
+            f"{name} must have the levels of mode {mode} of X, but {error}. Select or interpolate "
+            "it onto them, or pass a plain array to use it by position."
+        ) from None
+    if mode:
+        warn_if_unsorted(own[rows], target, name)
+    return values, own[1 - rows].labels if len(own) == 2 else None
+
+
+def _check_labels_vouch(own: Axis, mode: Axis) -> None:
+    if own.only_counts or mode.only_counts:
+        raise ValueError(f"it runs over {own.name!r}")
+
+
+def floats_of(X: Any) -> Array:
+    """Return a labelled argument's values, with NaN for any mark of a missing one."""
+    return np.asarray(without_na(X.to_numpy()), dtype=np.float64)
+
+
+def without_na(array: Array) -> Array:
+    pandas = sys.modules.get("pandas")
+    if array.dtype != object or pandas is None:
+        return array
+    return np.where(pandas.isna(array), np.nan, array)
