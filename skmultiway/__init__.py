@@ -7,7 +7,6 @@ from skmultiway._data import Cells, as_cells
 from skmultiway._linalg.kernels.versions import show_versions
 from skmultiway.decomposition import (
     PARAFAC,
-    PARAFAC2,
     DTLDInitializer,
     FixedColumns,
     LinearBasis,
@@ -22,7 +21,6 @@ __version__ = "0.1.0"
 
 __all__ = [
     "PARAFAC",
-    "PARAFAC2",
     "Cells",
     "DTLDInitializer",
     "FixedColumns",

@@ -1,15 +1,8 @@
 """Simulated arrays whose true model is known, and one small real array."""
 
-from skmultiway.datasets._chromatography import make_chromatography
 from skmultiway.datasets._fluorescence import make_fluorescence
 from skmultiway.datasets._parafac import make_parafac
 from skmultiway.datasets._plastocyanin import load_plastocyanin
 from skmultiway.datasets._tucker import make_tucker
 
-__all__ = [
-    "load_plastocyanin",
-    "make_chromatography",
-    "make_fluorescence",
-    "make_parafac",
-    "make_tucker",
-]
+__all__ = ["load_plastocyanin", "make_fluorescence", "make_parafac", "make_tucker"]
