@@ -7,11 +7,13 @@ from skmultiway.plot._influence import InfluenceDisplay
 from skmultiway.plot._joint import JointDisplay
 from skmultiway.plot._landscape import LandscapeDisplay
 from skmultiway.plot._loadings import LoadingsDisplay
+from skmultiway.plot._plane import ComponentPlaneDisplay
 from skmultiway.plot._ranks import RankDisplay
 from skmultiway.plot._residual import ResidualDisplay
 from skmultiway.plot._split_half import SplitHalfDisplay
 
 __all__ = [
+    "ComponentPlaneDisplay",
     "ConvergenceDisplay",
     "CoreDisplay",
     "EigenvalueDisplay",

@@ -11,12 +11,11 @@ from skmultiway._data import Labels
 from skmultiway._utils import Array, check_integer, check_modes, public
 from skmultiway.plot._display import Display, takes_arrays
 from skmultiway.plot._levels import Levels, name_mode
-from skmultiway.plot._names import name_points
+from skmultiway.plot._names import name_points, to_name
 from skmultiway.plot._read import check_indices
 from skmultiway.plot._text import text_width, write
 
 _LOOKS = ({"color": "C0", "marker": "o"}, {"color": "C3", "marker": "^"})
-_NAMES_ON_A_LINE = 9
 
 
 @public("skmultiway.plot")
@@ -146,7 +145,7 @@ class JointDisplay(Display):
             joined = levels.kind in ("numbers", "dates")
             dash, size = ("-", 2.5) if joined else ("none", 5)
             self.lines_ += ax.plot(*cloud[levels.order].T, linestyle=dash, markersize=size, **look)
-            chosen = _to_name(cloud, levels, most, joined)
+            chosen = to_name(cloud, levels, most, joined)
             named += [(cloud[i], levels.names[i], look["color"]) for i in chosen]
         for draw in (ax.axhline, ax.axvline):
             draw(0, color="0.8", linewidth=0.8, zorder=0.5)
@@ -171,14 +170,6 @@ class JointDisplay(Display):
         if len(shown) != 2:
             raise ValueError(f"dimensions must be a pair, such as (0, 1); got {self.dimensions!r}.")
         return shown
-
-
-def _to_name(cloud: Array, levels: Levels, most: int, joined: bool) -> Array:
-    known = levels.order[np.isfinite(cloud[levels.order]).all(axis=1)]
-    if not joined:
-        return known[np.argsort(-np.hypot(*cloud[known].T), kind="stable")[:most]]
-    steps = np.linspace(0, len(known) - 1, min(most, _NAMES_ON_A_LINE, len(known)))
-    return known[steps.round().astype(int)]
 
 
 def _check_average(core: Array, shape: tuple[int, ...], first: Array, second: Array) -> None:

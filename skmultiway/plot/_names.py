@@ -6,13 +6,24 @@ from typing import Any
 import numpy as np
 
 from skmultiway._utils import Array
+from skmultiway.plot._levels import Levels
 from skmultiway.plot._text import write
 
 _NEAR, _FAR = (5, 12), (22, 34, 48, 64)  # from a point to its name, in typographic points
 _ANGLES = np.radians([0, 180, 90, 270, 45, 135, 315, 225, 20, 160, 340, 200, 70, 110, 290, 250])
+_NAMES_ON_A_LINE = 9
 _MARKER = 3.5  # the room that a point needs around it
 _LEADER = {"arrowstyle": "-", "color": "0.6", "linewidth": 0.5, "shrinkA": 0}
 _LOOK = {"textcoords": "offset points", "ha": "center", "va": "center", "fontsize": "small"}
+
+
+def to_name(cloud: Array, levels: Levels, most: int, joined: bool) -> Array:
+    """Return the levels to name: those farthest from the origin, or a few along their line."""
+    known = levels.order[np.isfinite(cloud[levels.order]).all(axis=1)]
+    if not joined:
+        return known[np.argsort(-np.hypot(*cloud[known].T), kind="stable")[:most]]
+    steps = np.linspace(0, len(known) - 1, min(most, _NAMES_ON_A_LINE, len(known)))
+    return known[steps.round().astype(int)]
 
 
 def name_points(ax: Any, named: Sequence[tuple[Array, str, Any]], points: Array) -> list[Any]:
@@ -53,10 +64,12 @@ class _Room:
     def place(self, text: Any, centre: Array) -> bool:
         """Move a name to a free place near ``centre``, and tell whether there was one."""
         half = text.get_window_extent().size / 2 + self.pixels
+        within = _boxes(centre[None], 2 * half + _FAR[-1] * self.pixels)
+        near = self.taken[_overlaps(within, self.taken)[0]]
         for middle, reach, over_lines in self._candidates(centre, half):
             box = _boxes(middle[None], half)
             inside = (box[0, :2] >= self.frame[:2]).all() and (box[0, 2:] <= self.frame[2:]).all()
-            if not inside or _meet(box, self.taken) or (not over_lines and _meet(box, self.lines)):
+            if not inside or _meet(box, near) or (not over_lines and _meet(box, self.lines)):
                 continue
             leader = _trace(np.array([centre, middle])) if reach > _NEAR[0] else box[:0]
             if _meet(leader, self.names):
@@ -85,8 +98,12 @@ def _boxes(middles: Array, half: Any) -> Array:
 
 
 def _meet(some: Array, others: Array) -> bool:
+    return bool(_overlaps(some, others).any())
+
+
+def _overlaps(some: Array, others: Array) -> Array:
     some = some[:, None]
-    return bool(((some[..., :2] < others[:, 2:]) & (some[..., 2:] > others[:, :2])).all(2).any())
+    return np.asarray(((some[..., :2] < others[:, 2:]) & (some[..., 2:] > others[:, :2])).all(2))
 
 
 def _trace(corners: Array) -> Array:

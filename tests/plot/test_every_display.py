@@ -61,6 +61,7 @@ def test_real_spectra_are_readable(kind, real, display_of, assert_readable):
         ("Residual", [*ODD, "_$x$: $5 <b>"]),
         ("Influence", [*ODD, "_$x$"]),
         ("Joint", [*ODD, *MODES[1:], "component 0 of _$x$"]),
+        ("ComponentPlane", [*ODD, "_$x$"]),
         ("Core", ["(_$x$, _$y$, _$z$)"]),
         ("SplitHalf", ODD + MODES[1:]),
         ("Eigenvalue", [*ODD[:4], "_$z$"]),
