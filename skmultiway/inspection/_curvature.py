@@ -1,12 +1,14 @@
 """Bates and Watts's relative curvature of a PARAFAC model."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from scipy import special
 
-from skmultiway._utils import MEMORY_LIMIT, Array, check_flag, public
+from skmultiway._utils import MEMORY_LIMIT, Array, check_choice, check_flag, public
+from skmultiway.decomposition._interface import Derivatives
 from skmultiway.decomposition._training import Training
 from skmultiway.inspection._uncertainty import check_confidence
 
@@ -31,17 +33,23 @@ class Curvature:
         own edge. The linear approximation is good where both measures are well below it.
     parameter_effects : ndarray of shape (n_parameters, n_parameters, n_parameters) or None
         The relative curvature array, faces first, in the basis of a Householder QR of V with the
-        cells in C order and the parameters by mode, component and level. ``None`` unless ``full``.
+        cells in C order and the parameters by mode, component and level. ``None`` if ``full`` is
+        False, or "auto" and the array too large.
+    intrinsic : ndarray of shape (n_intrinsic, n_parameters, n_parameters) or None
+        The intrinsic relative curvature array, if it was asked for. Its faces belong to an
+        arbitrary orthonormal basis of the acceleration space, so only sums over the faces, such as
+        the length of ``d @ intrinsic @ d`` for a direction ``d``, compare between programs.
     intrinsic_norm : float
-        The Frobenius norm of the intrinsic array, whose entries depend on an arbitrary basis.
+        The Frobenius norm of the intrinsic array.
     n_intrinsic : int or None
-        The dimension of the acceleration space outside the tangent plane. Without ``full`` it is
+        The dimension of the acceleration space outside the tangent plane. Without the arrays it is
         ``None``, except for a complete, unweighted three-way fit with no loading at a bound.
     n_parameters : int
         The dimension of the tangent plane.
     confidence : float
-    normalization : str
-        As they were asked for.
+        As it was asked for.
+    normalization : {"last", "unit"}
+        The one that was used.
 
     Examples
     --------
@@ -57,6 +65,7 @@ class Curvature:
     rms_intrinsic: float
     reference: float
     parameter_effects: Array | None
+    intrinsic: Array | None
     intrinsic_norm: float
     n_intrinsic: int | None
     n_parameters: int
@@ -75,9 +84,10 @@ def curvature(
     model: Any,
     X: Any,
     *,
-    normalization: str = "last",
+    normalization: str = "auto",
     confidence: float = 0.95,
-    full: bool = True,
+    full: bool | str = "auto",
+    intrinsic: bool = False,
     cell_weight: Any = None,
     memory_limit: float = MEMORY_LIMIT,
 ) -> Curvature:
@@ -95,15 +105,20 @@ def curvature(
         Its modes may be free or non-negative; loadings at a bound of zero are held fixed.
     X : array-like of shape (n_samples, J, K, ...) or Cells
         The array that the model was fitted to.
-    normalization : {"last", "unit"}, default="last"
+    normalization : {"auto", "last", "unit"}, default="auto"
         With "last", the last level is 1 in every mode but the final one; a last level near zero
         is refused. With "unit", as in ``factors_``, columns move along great circles of the unit
-        sphere, and each one's largest loading is not counted as a parameter.
+        sphere, and each one's largest loading is not counted as a parameter. "auto" is "last"
+        unless that is refused, as it usually is for spectra.
     confidence : float, default=0.95
         The confidence level of ``reference``.
-    full : bool, default=True
+    full : bool or "auto", default="auto"
         Whether to form ``parameter_effects``, which takes ``8 * n_parameters**3`` bytes, and to
-        count ``n_intrinsic`` where it has no closed form.
+        count ``n_intrinsic`` where it has no closed form. "auto" does so if ``memory_limit``
+        allows.
+    intrinsic : bool, default=False
+        Whether to form the ``intrinsic`` array too. It can have nearly as many faces as there are
+        cells, so this is for small arrays.
     cell_weight : array-like, optional
         The weights that the model was fitted with, if any.
     memory_limit : float, default=2e9
@@ -123,10 +138,13 @@ def curvature(
     >>> result.parameter_effects.shape, result.rms_intrinsic < 0.3 * result.reference
     ((44, 44, 44), True)
     """
-    confidence, full = check_confidence(confidence), check_flag(full, "full")
+    confidence, intrinsic = check_confidence(confidence), check_flag(intrinsic, "intrinsic")
+    check_choice(normalization, "normalization", ("auto", "last", "unit"))
+    optional = isinstance(full, str) and full == "auto"
+    full = optional or check_flag(full, "full, unless 'auto',") or intrinsic
     training = Training(model, X, "curvature", "derivatives", cell_weight, memory_limit)
     training.model.check_smooth("curvature", "To judge the loadings, use level_jackknife")
-    fit = training.model.derivatives(training, normalization)
+    fit, normalization = _derivatives(training, normalization)
     size = fit.n_parameters
     training.check_freedom(size, "curvature")
     if size > _MOST_PARAMETERS:
@@ -135,21 +153,38 @@ def curvature(
             f"fourth power, and this model has {size}. Fit a part of the array, or compare the "
             "'linear' and 'exact' deletion_estimates of a few cells."
         )
-    tangent, normal, faces, span = fit.accelerations(full)
+    try:
+        tangent, normal, faces, span = fit.accelerations(full)
+    except ValueError:  # what is refused for another reason than its size is refused again
+        if intrinsic or not optional:
+            raise
+        tangent, normal, faces, span = fit.accelerations(False)
+    n_intrinsic = None if span is None else span - size
+    outside = fit.intrinsic_faces(n_intrinsic or 0) if intrinsic else None
     radius = math.sqrt(size * training.variance(size))
-    if faces is not None:
-        faces *= radius
+    for array in (faces, outside):
+        if array is not None:
+            array *= radius
     return Curvature(
         rms_parameter_effects=radius * _root_mean_square(tangent, size),
         rms_intrinsic=radius * _root_mean_square(normal, size),
         reference=float(special.fdtri(size, training.n_cells - size, confidence) ** -0.5),
         parameter_effects=faces,
+        intrinsic=outside,
         intrinsic_norm=radius * math.sqrt(normal[0]),
-        n_intrinsic=None if span is None else span - size,
+        n_intrinsic=n_intrinsic,
         n_parameters=size,
         confidence=confidence,
         normalization=normalization,
     )
+
+
+def _derivatives(training: Training, normalization: str) -> tuple[Derivatives, str]:
+    if normalization == "auto":
+        with suppress(ValueError):  # a last level is near zero
+            return training.model.derivatives(training, "last"), "last"
+        normalization = "unit"
+    return training.model.derivatives(training, normalization), normalization
 
 
 def _root_mean_square(sums: Array, size: int) -> float:

@@ -18,7 +18,9 @@ def summary(array):
 def test_plastocyanin_at_the_printed_estimates():
     X = load_plastocyanin()
     printed = [np.c_[[1.0469, 1]], np.c_[[0.9689, 0.97, 1]], np.c_[[4.2299, 3.6574]]]
-    result = curvature(PARAFAC(1, init=printed, max_iter=0).fit(X), X)
+    result = curvature(PARAFAC(1, init=printed, max_iter=0).fit(X), X, intrinsic=True)
+    assert result.intrinsic.shape == (5, 5, 5)
+    assert result.intrinsic.std(ddof=1) == pytest.approx(0.0103, abs=1e-4)
     assert_allclose(summary(result.parameter_effects), [-0.068, 0.1172, -0.0015, 0.0245], atol=1e-4)
     measures = [result.intrinsic_norm, result.rms_parameter_effects, result.rms_intrinsic]
     assert_allclose(measures, [0.1147, 0.0777, 0.0274], atol=5e-5)
@@ -66,7 +68,9 @@ def test_the_rank_formula_of_the_thesis(fit, shape):
 )
 def test_curvature_matches_a_dense_qr(regression, fit, shape, rank, options, normalization):
     model, X, extra = fit(shape, rank, **options)
-    result = curvature(model, X, normalization=normalization, confidence=0.9, **extra)
+    result = curvature(
+        model, X, normalization=normalization, confidence=0.9, intrinsic=True, **extra
+    )
     d = regression(model, X, "sphere" if normalization == "unit" else "last", **extra)
     Q, R = np.linalg.qr(d.V, mode="complete")
     L, P = np.linalg.inv(R[: d.P]), d.P
@@ -79,6 +83,10 @@ def test_curvature_matches_a_dense_qr(regression, fit, shape, rank, options, nor
     assert result.rms_intrinsic == pytest.approx(squares[P:].sum() ** 0.5, rel=1e-5)
     assert result.intrinsic_norm == pytest.approx(np.linalg.norm(faces[P:]), rel=1e-5)
     assert result.reference == pytest.approx(stats.f.ppf(0.9, P, d.N - P) ** -0.5)
+    # Sums of products over the faces do not depend on their basis.
+    ours, theirs = (a.reshape(len(a), -1)[:, ::3] for a in (result.intrinsic, faces[P:]))
+    assert_allclose(abs(ours.T @ ours), abs(theirs.T @ theirs), atol=1e-8)
+    assert len(ours) == result.n_intrinsic
     both = np.c_[d.V, d.accelerations.reshape(d.N, -1)]
     assert result.n_intrinsic == np.linalg.matrix_rank(both, tol=1e-4) - P
 
@@ -97,4 +105,19 @@ def test_large_models_are_refused_with_an_alternative():
         curvature(PARAFAC(3, init=truth, max_iter=0).fit(X), X, normalization="unit")
     X, truth = make_parafac((300, 3, 3), 3)
     with pytest.raises(ValueError, match=r"6.\d+ GB.*full=False"):
-        curvature(PARAFAC(3, init=truth, max_iter=0).fit(X), X, normalization="unit")
+        curvature(PARAFAC(3, init=truth, max_iter=0).fit(X), X, full=True)
+    X, _ = make_parafac((12, 10, 8), 2)
+    with pytest.raises(ValueError, match=r"intrinsic curvature array of shape \(424, 56, 56\)"):
+        curvature(PARAFAC(2).fit(X), X, intrinsic=True, memory_limit=1e7)
+
+
+def test_the_defaults_give_a_result_on_spectra(load_npz):
+    X = load_npz("amino")["X"][:, ::10, ::5]
+    model = PARAFAC(3).fit(X)
+    with pytest.raises(ValueError, match="near zero"):
+        curvature(model, X, normalization="last")
+    expected = curvature(model, X, normalization="unit", full=True)
+    for limit, has_array in ((2e9, True), (5e6, False)):
+        result = curvature(model, X, memory_limit=limit)
+        assert (result.normalization, result.parameter_effects is not None) == ("unit", has_array)
+        assert result.rms_parameter_effects == pytest.approx(expected.rms_parameter_effects)

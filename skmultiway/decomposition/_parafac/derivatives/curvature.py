@@ -13,7 +13,7 @@ from itertools import combinations, pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import qr, solve_triangular
 
 from skmultiway._linalg.products import unfold
 from skmultiway._linalg.schur import Inverse, column_space, other_modes
@@ -42,6 +42,34 @@ def accelerations(
     normal = np.maximum(_whole_sums(model, root) - straight, 0.0)
     span = _complete_span(model.factors) if closed else _observed_span(model) if full else None
     return tangent, normal, faces, span
+
+
+def intrinsic_faces(model: Parameterization, n_faces: int) -> Array:
+    """Return the faces outside the tangent plane, whose span has this dimension.
+
+    The basis is that of a pivoted QR of the accelerations, less their tangent parts.
+    """
+    size, in_loss = model.n_parameters, np.flatnonzero(model.training.in_loss)
+    n_columns = len(model.rows[0]) * sum(a * b for a, b in combinations(model.shape, 2))
+    model.training.check_memory(
+        4 * math.prod(model.shape) * (n_columns + size) + (n_faces + size) * size**2,
+        f"The intrinsic curvature array of shape {(n_faces, size, size)}",
+        "Use its intrinsic_norm and rms_intrinsic, fit a part of the array",
+    )
+    root, cells = _orthonormalizer(model), CellDerivatives(model, in_loss)
+    roots = np.sqrt(model.weighted(np.ones(model.shape))).reshape(-1, 1)[in_loss]
+    tangent = roots * (cells.spread(cells.first()) @ root)
+    columns = _derivative_columns(model.factors, model.layout.split(model.unbound), 2)[0][in_loss]
+    columns *= roots
+    columns /= np.fmax(np.linalg.norm(columns, axis=0), 1e-150)
+    columns -= tangent @ (tangent.T @ columns)
+    basis = qr(columns, overwrite_a=True, mode="economic", pivoting=True)[0][:, :n_faces]
+    stacked = _by_component(model, root)
+    faces, direction = np.empty((n_faces, size, size)), np.zeros(model.shape)
+    for face, column in zip(faces, (roots * basis).T, strict=True):
+        direction.flat[in_loss] = column
+        face[:] = _face(_second_derivatives(model, direction), stacked)
+    return faces
 
 
 def _directions(model: Parameterization) -> Array:
@@ -108,28 +136,48 @@ def _whole_sums(model: Parameterization, root: Array) -> Array:
     return total
 
 
+def _by_component(model: Parameterization, root: Array) -> Array:
+    """Return ``root`` as ``(R, all levels, P)``: components do not mix in a second derivative."""
+    return np.ascontiguousarray(root.reshape(sum(model.shape), -1, root.shape[1]).swapaxes(0, 1))
+
+
+def _levels(model: Parameterization) -> list[slice]:
+    return [slice(a, b) for a, b in pairwise(np.cumsum([0, *model.shape]))]
+
+
+def _second_derivatives(model: Parameterization, direction: Array) -> Array:
+    """Return their sums along a weighted direction among the cells, ``(R, levels, levels)``."""
+    levels, n_levels = _levels(model), sum(model.shape)
+    second = np.zeros((len(model.rows[0]), n_levels, n_levels))
+    for m, n in model.layout.pairs:
+        block = model.second_derivatives(direction, m, n)
+        second[:, levels[m], levels[n]] = block.transpose(2, 0, 1)
+        second[:, levels[n], levels[m]] = block.transpose(2, 1, 0)
+    return second
+
+
+def _face(second: Array, stacked: Array) -> Array:
+    size = stacked.shape[2]
+    return stacked.reshape(-1, size).T @ (second @ stacked).reshape(-1, size)
+
+
 def _tangent_sums(model: Parameterization, root: Array, faces: Array | None) -> tuple[Array, Array]:
     """Return the same sums over the faces of the tangent plane, and fill in ``faces`` if given.
 
     The first pair has the loadings move along straight lines. The second, like ``faces``, has
     columns of unit length move on the unit sphere.
     """
-    factors, size, stops = model.factors, len(model.rows[0]), np.cumsum([0, *model.shape])
-    levels = [slice(a, b) for a, b in pairwise(stops)]
-    # Components do not mix in a second derivative, so it is block diagonal in this order.
-    stacked = np.ascontiguousarray(root.reshape(stops[-1], size, -1).swapaxes(0, 1))
+    factors, levels, stacked = model.factors, _levels(model), _by_component(model, root)
     flat = stacked.reshape(len(root), -1)
-    inverse = (flat @ flat.T).reshape(size, stops[-1], -1)
-    on_sphere = np.arange(stops[-1]) >= stops[1]
-    straight, bent = np.zeros(2), np.zeros(2)
+    inverse = (flat @ flat.T).reshape(*stacked.shape[:2], -1)
+    on_sphere = np.arange(sum(model.shape)) >= model.shape[0]
+    straight, bent, product = np.zeros(2), np.zeros(2), np.empty(inverse.shape)
     for face, step in enumerate(root.T):
-        direction = model.weighted(model.model_change(step, 1))
-        second = np.zeros((size, stops[-1], stops[-1]))
-        for m, n in model.layout.pairs:
-            block = model.second_derivatives(direction, m, n)
-            second[:, levels[m], levels[n]] = block.transpose(2, 0, 1)
-            second[:, levels[n], levels[m]] = block.transpose(2, 1, 0)
-        product = second @ inverse
+        second = _second_derivatives(model, model.weighted(model.model_change(step, 1)))
+        for own in levels:  # a mode has no second derivative with itself
+            before, after = slice(own.start), slice(own.stop, None)
+            np.matmul(second[:, own, before], inverse[:, before], out=product[:, own])
+            product[:, own] += second[:, own, after] @ inverse[:, after]
         sums = _face_sums(product.reshape(len(root), -1))
         straight += sums
         if model.unit_length:  # a step along the sphere also shortens the column's own component
@@ -140,7 +188,7 @@ def _tangent_sums(model: Parameterization, root: Array, faces: Array | None) -> 
             sums = _face_sums(product.reshape(len(root), -1))
         bent += sums
         if faces is not None:
-            faces[face] = flat.T @ (second @ stacked).reshape(flat.shape)
+            faces[face] = _face(second, stacked)
     return straight, bent
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from skmultiway._linalg.schur import BlockMatrix, Inverse, other_modes, runs
 from skmultiway._utils import Array, check_choice
 from skmultiway.decomposition._parafac.derivatives.cells import cell_runs, sweep_without_cells
-from skmultiway.decomposition._parafac.derivatives.curvature import accelerations
+from skmultiway.decomposition._parafac.derivatives.curvature import accelerations, intrinsic_faces
 from skmultiway.decomposition._parafac.derivatives.sums import Jacobian
 from skmultiway.decomposition._training import Training
 
@@ -26,6 +26,7 @@ class Parameterization(Jacobian):
     """
 
     accelerations = accelerations
+    intrinsic_faces = intrinsic_faces
     cells = cell_runs
 
     def __init__(self, training: Training, normalization: str) -> None:
