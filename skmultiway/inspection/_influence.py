@@ -11,6 +11,7 @@ from skmultiway._linalg.schur import column_space, other_modes
 from skmultiway._utils import MEMORY_LIMIT, Array, public
 from skmultiway.decomposition._training import Training
 from skmultiway.inspection._leverages import check_leverages, inflation
+from skmultiway.inspection._spikes import refit_without_spikes
 
 
 @public("skmultiway.inspection")
@@ -116,7 +117,8 @@ def influence(
         If the cells do not determine all parameters. ``n_parameters`` counts those that they do.
     MultiwayWarning
         If a leverage is 1. Such a cell is its own deleted residual, and its studentized residual
-        and Cook's distance are 0.
+        and Cook's distance are 0. Also if a cell lies so far out that it has taken a component. It
+        is then judged by one new fit without it, since it leaves no residual in this one.
 
     Examples
     --------
@@ -133,10 +135,13 @@ def influence(
     training = Training(model, X, "influence", "leverages", cell_weight, memory_limit)
     training.model.check_smooth("influence", "Use level_jackknife, or model_selection.CaseDeletion")
     residuals, (leverage, n_expected) = training.residuals, training.model.leverages(training)
-    n_parameters = check_leverages(training, leverage, n_expected)
+    spikes = refit_without_spikes(training, leverage, cell_weight is not None)
+    n_parameters = check_leverages(training, leverage, n_expected, spikes and spikes.positions)
     inflated = inflation(leverage)
     deleted = residuals * inflated
     np.copyto(deleted, training.cells, where=leverage == 1)
+    if spikes:
+        deleted.flat[spikes.positions] = spikes.deleted
     press = float(np.vdot(deleted, training.weighted(deleted))) + training.unfitted_squares
     squares = training.weighted(residuals**2)
     level_sse = [
@@ -149,6 +154,9 @@ def influence(
     np.copysign(studentized, residuals, out=studentized)
     squares *= inflated
     squares *= leverage
+    if spikes:
+        studentized.flat[spikes.positions] = spikes.studentized
+        squares.flat[spikes.positions] = spikes.moves
     squares /= max(1, n_parameters)
     del inflated
     deleted *= training.unit

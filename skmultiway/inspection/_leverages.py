@@ -9,11 +9,14 @@ from skmultiway.exceptions import MultiwayWarning, UniquenessWarning
 SATURATED = 1e-8  # a leverage this near to 1 is 1
 
 
-def check_leverages(training: Training, leverages: Array, n_expected: int) -> int:
+def check_leverages(
+    training: Training, leverages: Array, n_expected: int, refitted: Array | None = None
+) -> int:
     """Clean the diagonal of a hat matrix in place, warn of what it reveals, and return its sum.
 
     Missing cells that the loss counts as zeros add to the rank, but not to that sum: they are never
-    deleted, and what they determine costs the observed cells no freedom.
+    deleted, and what they determine costs the observed cells no freedom. The cells at the
+    positions ``refitted`` have been predicted by a refit, and need no warning.
     """
     np.clip(leverages, 0.0, 1.0, out=leverages)
     rank = round(float(leverages.sum()))
@@ -27,8 +30,10 @@ def check_leverages(training: Training, leverages: Array, n_expected: int) -> in
             UniquenessWarning,
         )
     saturated = np.flatnonzero(leverages > 1 - SATURATED)
+    leverages.flat[saturated] = 1.0
+    if refitted is not None:
+        saturated = np.setdiff1d(saturated, refitted)
     if len(saturated):
-        leverages.flat[saturated] = 1.0
         warn(
             f"The cells {training.name_cells(saturated)} have a leverage of 1: each alone "
             "determines a parameter, so the others cannot predict it. It is predicted as 0, and "
