@@ -1,10 +1,12 @@
 """How often the 95% intervals of a three-component PARAFAC model cover the true loadings.
 
 Each run adds new noise to one true array and fits it from the default starts. The table gives the
-share of all loadings that are covered, and in brackets its standard error over the runs.
+share of all loadings that are covered, and in brackets its standard error over the runs. The last
+column is the share of runs in which jackknife warned of correlated residuals.
 """
 
 import argparse
+import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -13,7 +15,7 @@ from numpy.typing import NDArray
 
 from skmultiway import PARAFAC
 from skmultiway.datasets import make_fluorescence, make_parafac
-from skmultiway.inspection import jackknife, level_jackknife
+from skmultiway.inspection import bootstrap, jackknife, level_jackknife
 from skmultiway.metrics import match_components
 
 Array = NDArray[np.float64]
@@ -50,26 +52,38 @@ def coverage(limits: tuple[list[Array], list[Array]], truth: list[Array], first:
     return float(np.mean((lower <= true) & (true <= upper)))
 
 
-def study(name: str, n_runs: int) -> Array:
-    """Return the coverage of each run and method; by samples, over the other modes only."""
+def study(name: str, n_runs: int, n_resamples: int) -> Array:
+    """Return each run's coverage by method, and whether jackknife warned.
+
+    The methods that work by samples are judged over the other modes only.
+    """
     rows = []
-    for X, truth in arrays(name, n_runs):
+    for run, (X, truth) in enumerate(arrays(name, n_runs)):
         model = PARAFAC(3).fit(X)
         truth = match_components(model, truth).align(truth)
-        row = [
-            coverage(jackknife(model, X, method=m).confidence_intervals(), truth) for m in METHODS
-        ]
-        rows.append([*row, coverage(level_jackknife(model, X).confidence_intervals(), truth, 1)])
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            drawn = bootstrap(model, X, n_resamples=n_resamples, random_state=run)
+            by_samples = drawn, level_jackknife(model, X)
+            by_cells = [jackknife(model, X, method=method) for method in METHODS]
+        row = [coverage(result.confidence_intervals(), truth, 1) for result in by_samples]
+        row += [coverage(result.confidence_intervals(), truth) for result in by_cells]
+        rows.append([*row, any("correlated" in str(one.message) for one in caught)])
     return np.array(rows)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=100)
-    n_runs = max(2, parser.parse_args().runs)
-    print(f"| Array | {' | '.join(METHODS)} | By samples |\n|{'---|' * (len(METHODS) + 2)}")
+    parser.add_argument("--runs", type=int, default=50)
+    parser.add_argument("--resamples", type=int, default=60)
+    arguments = parser.parse_args()
+    n_runs, titles = (
+        max(2, arguments.runs),
+        ("Array", "Bootstrap", "By samples", *METHODS, "Warned"),
+    )
+    print(f"| {' | '.join(titles)} |\n|{'---|' * len(titles)}")
     for name in SIMULATORS:
-        shares = 100 * study(name, n_runs)
+        shares = 100 * study(name, n_runs, arguments.resamples)
         errors = shares.std(axis=0, ddof=1) / np.sqrt(n_runs)
         figures = (f"{m:.1f} ({e:.1f})" for m, e in zip(shares.mean(axis=0), errors, strict=True))
         print(f"| {name} | {' | '.join(figures)} |", flush=True)

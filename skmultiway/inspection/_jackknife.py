@@ -8,6 +8,7 @@ import numpy as np
 from skmultiway._utils import MEMORY_LIMIT, Array, check_choice, check_flag, public
 from skmultiway.decomposition._interface import Derivatives
 from skmultiway.decomposition._training import Training
+from skmultiway.inspection._correlation import warn_if_correlated
 from skmultiway.inspection._pseudovalues import approximate, ordinary
 from skmultiway.inspection._uncertainty import Uncertainty, nonnegative_modes
 
@@ -72,7 +73,7 @@ def jackknife(
     """Return standard errors and bias for the loadings of a PARAFAC model, by deleting cells.
 
     The standard errors assume that the errors of the cells are independent. Those of real spectra
-    seldom are, and then the standard errors are too small; see :func:`level_jackknife`.
+    seldom are, and then the standard errors are too small; use :func:`bootstrap`.
 
     If ``missing_weight_`` is above 0, the missing cells count as zeros of that weight, which are
     never deleted. Only "J" takes a fit with ``alpha`` above 0.
@@ -112,6 +113,11 @@ def jackknife(
     -------
     Jackknife
 
+    Warns
+    -----
+    MultiwayWarning
+        If the residuals are plainly correlated between the levels of a mode.
+
     Examples
     --------
     >>> from skmultiway import PARAFAC
@@ -130,6 +136,7 @@ def jackknife(
     fit = training.model.derivatives(training, normalization)
     training.check_freedom(fit.n_parameters, "jackknife")
     _check_memory(fit, method, full)
+    warn_if_correlated(training, fit.n_parameters)
     if method == "J":
         (shift, spread), rank = ordinary(fit, full, n_jobs, verbose), fit.n_parameters
     else:

@@ -11,9 +11,7 @@ from skmultiway._linalg.schur import other_modes
 from skmultiway._utils import MEMORY_LIMIT, Array, check_mode, public
 from skmultiway.decomposition._training import Training
 from skmultiway.inspection._refit import Refitter, run_refits
-from skmultiway.inspection._uncertainty import Uncertainty, nonnegative_modes
-
-_TOLERANCE = 1e-10
+from skmultiway.inspection._uncertainty import Uncertainty, nonnegative_modes, scatter
 
 
 @public("skmultiway.inspection")
@@ -115,7 +113,7 @@ def level_jackknife(
     5
     """
     training = Training(model, X, "level_jackknife", "refit", cell_weight, memory_limit)
-    data, refitter = training.data, Refitter(training, _TOLERANCE)
+    data, refitter = training.data, Refitter(training)
     mode = check_mode(mode, "mode", data.ndim, training.model.labels.mode_names)
     layout, length = refitter.layout, data.shape[mode]
     training.check_memory(
@@ -148,11 +146,8 @@ def level_jackknife(
 
 def _standard_errors(points: Array) -> Array:
     """Return each parameter's jackknife standard error, over the refits that estimate it."""
-    known = ~np.isnan(points)
-    counts = np.where(known.sum(axis=0) > 1, known.sum(axis=0), np.nan)
-    deviations = points - points.sum(axis=0, where=known) / counts
-    deviations **= 2
-    return np.sqrt(deviations.sum(axis=0, where=known) * (counts - 1) / counts)
+    squares, counts = scatter(points)
+    return np.sqrt(squares * (counts - 1) / counts)
 
 
 def _displacement(factors: list[Array], refits: list[Array], mode: int) -> Array:

@@ -1,6 +1,6 @@
 """Warm refits without a cell or a level, lined up with the full fit."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,17 @@ from skmultiway._utils import Array, collect_warnings, run_tasks, warn
 from skmultiway.decomposition._training import Training
 from skmultiway.exceptions import MissingDataWarning
 
-_FEWEST_ITERATIONS = 2000
+PRECISION = (1e-10, 2000)  # the loosest tol and the lowest max_iter of a refit
 # One cell moves the loss very little, and the jackknife multiplies the move by the number of cells.
 _CELL_TOLERANCE = 1e-14
+
+
+def loss_cells(training: Training) -> tuple[Array, Array | None]:
+    """Return the cells and the weights that ``ModelInterface.refit`` takes."""
+    values = np.where(training.in_loss, training.cells, np.nan)
+    if training.loss_weights is None or not training.is_weighted:
+        return values, None
+    return values, training.loss_weights / training.mean_weight
 
 
 class Refitter:
@@ -24,12 +32,9 @@ class Refitter:
     it has none, and whether it converged.
     """
 
-    def __init__(self, training: Training, tol: float) -> None:
-        self.model, self.precision = training.model, (tol, _FEWEST_ITERATIONS)
-        self.values = np.where(training.in_loss, training.cells, np.nan)
-        self.used, self.weights = training.used, None
-        if training.loss_weights is not None and training.is_weighted:
-            self.weights = training.loss_weights / training.mean_weight
+    def __init__(self, training: Training, tol: float = PRECISION[0]) -> None:
+        self.model, self.precision = training.model, (tol, PRECISION[1])
+        self.used, (self.values, self.weights) = training.used, loss_cells(training)
         fitted = zip(training.fitted_levels, training.factors(), strict=True)
         self.factors = [np.where(levels[:, None], factor, np.nan) for levels, factor in fitted]
         self.layout = Layout([factor.shape for factor in self.factors])
@@ -66,14 +71,18 @@ class Refitter:
 def run_refits(refit: Callable[..., Any], indices: Array, n_jobs: Any, verbose: bool) -> Array:
     """Return the parameters that ``refit`` gives for each index, ``(indices, parameters)``."""
     results = run_tasks(refit, list(zip(indices.tolist())), n_jobs=n_jobs, verbose=verbose)
-    if n_stopped := sum(not converged for _, converged in results):
+    warn_stopped([converged for _, converged in results])
+    return np.array([point for point, _ in results])
+
+
+def warn_stopped(converged: Sequence[bool]) -> None:
+    if n_stopped := len(converged) - sum(converged):
         warn(
-            f"{n_stopped} of {len(indices)} refits stopped before they converged, at max_iter or "
-            "because components became degenerate. Raise the model's max_iter, or use fewer "
+            f"{n_stopped} of {len(converged)} refits stopped before they converged, at max_iter "
+            "or because components became degenerate. Raise the model's max_iter, or use fewer "
             "components.",
             ConvergenceWarning,
         )
-    return np.array([point for point, _ in results])
 
 
 def refit_without_cells(

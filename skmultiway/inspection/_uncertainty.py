@@ -1,4 +1,4 @@
-"""What the results of the jackknives share."""
+"""What the results of the jackknives and the bootstrap share."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +18,22 @@ def check_confidence(confidence: Any) -> float:
 
 def nonnegative_modes(model: ModelInterface, factors: list[Array]) -> tuple[bool, ...]:
     """Tell which modes are constrained, and stay non-negative in the normalized ``factors``."""
-    return tuple(model.is_nonnegative(m) and not (f < 0).any() for m, f in enumerate(factors))
+    return tuple(
+        f is not None and model.is_nonnegative(m) and not (f < 0).any()
+        for m, f in enumerate(factors)
+    )
+
+
+def scatter(points: Array) -> tuple[Array, Array]:
+    """Return the sum of squared deviations over the refits that are not NaN, and their number.
+
+    The number is NaN where there are fewer than two.
+    """
+    known = ~np.isnan(points)
+    counts = np.where(known.sum(axis=0) > 1, known.sum(axis=0), np.nan)
+    deviations = points - points.sum(axis=0, where=known) / counts
+    deviations **= 2
+    return deviations.sum(axis=0, where=known), counts
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -47,11 +62,15 @@ class Uncertainty:
         """
         share = (1 + check_confidence(confidence)) / 2
         quantile = float(special.stdtrit(self.degrees_of_freedom, share))
-        modes = list(zip(self.factors, self.standard_errors, self._nonnegative, strict=True))
-        lower = [np.maximum(f - quantile * e, 0 if clip else -np.inf) for f, e, clip in modes]
-        upper = [np.maximum(f + quantile * e, 0 if clip else -np.inf) for f, e, clip in modes]
-        return lower, upper
+        return self._limits(-quantile), self._limits(quantile)
+
+    def _limits(self, n_errors: float) -> list[Array]:
+        modes = zip(self.factors, self.standard_errors, self._nonnegative, strict=True)
+        return [
+            f if f is None else np.maximum(f + n_errors * e, 0 if clip else -np.inf)
+            for f, e, clip in modes
+        ]
 
     def _describe_errors(self) -> str:
-        medians = (f"{np.nanmedian(errors):.3g}" for errors in self.standard_errors)
+        medians = ("none" if e is None else f"{np.nanmedian(e):.3g}" for e in self.standard_errors)
         return f"median standard error by mode {', '.join(medians)}"
