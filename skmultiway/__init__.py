@@ -10,6 +10,7 @@ from skmultiway.decomposition import (
     DTLDInitializer,
     FixedColumns,
     LinearBasis,
+    RobustPARAFAC,
     TiedTo,
     Tucker1,
     Tucker2,
@@ -25,6 +26,7 @@ __all__ = [
     "DTLDInitializer",
     "FixedColumns",
     "LinearBasis",
+    "RobustPARAFAC",
     "TiedTo",
     "Tucker1",
     "Tucker2",
@@ -43,6 +45,7 @@ _SUBPACKAGES = (
     "model_selection",
     "plot",
     "preprocessing",
+    "regression",
     "rotation",
 )
 

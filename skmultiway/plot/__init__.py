@@ -7,6 +7,7 @@ from skmultiway.plot._influence import InfluenceDisplay
 from skmultiway.plot._joint import JointDisplay
 from skmultiway.plot._landscape import LandscapeDisplay
 from skmultiway.plot._loadings import LoadingsDisplay
+from skmultiway.plot._outliers import OutlierMapDisplay
 from skmultiway.plot._plane import ComponentPlaneDisplay
 from skmultiway.plot._ranks import RankDisplay
 from skmultiway.plot._residual import ResidualDisplay
@@ -21,6 +22,7 @@ __all__ = [
     "JointDisplay",
     "LandscapeDisplay",
     "LoadingsDisplay",
+    "OutlierMapDisplay",
     "RankDisplay",
     "ResidualDisplay",
     "SplitHalfDisplay",

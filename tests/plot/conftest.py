@@ -8,7 +8,7 @@ from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 
-from skmultiway import PARAFAC, DTLDInitializer, Tucker3, plot
+from skmultiway import PARAFAC, DTLDInitializer, RobustPARAFAC, Tucker3, plot
 from skmultiway.datasets import make_fluorescence
 from skmultiway.model_selection import compare_ranks, split_half
 
@@ -56,6 +56,8 @@ def display_of():
             return display.from_result(split_half(Tucker3(2), X), ax=ax)
         if kind in ("Core", "Joint"):
             estimator = Tucker3(2)
+        if kind == "OutlierMap":
+            estimator = RobustPARAFAC(2, n_init=1, tol=1e-5)
         if kind == "Eigenvalue":
             estimator = DTLDInitializer(2, method="slabs")
         data = [X] if kind in ("Residual", "Influence") else []

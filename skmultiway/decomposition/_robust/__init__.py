@@ -1,0 +1,1 @@
+"""PARAFAC that resists outlying samples and cells."""

@@ -1,0 +1,24 @@
+"""What robust PARAFAC offers to the layers above."""
+
+from collections.abc import Set
+from typing import Any
+
+from skmultiway.decomposition._parafac.interface import ParafacInterface
+
+
+class RobustInterface(ParafacInterface):
+    """What rests on a least-squares fit to all cells is withdrawn."""
+
+    offers: Set[str] = frozenset({"factors", "components", "core_consistency", "outliers"})
+    validates_by_cells = False  # outliers are told by what the rest of their sample predicts
+
+    def why_not(self, offer: str) -> str:
+        if offer not in ParafacInterface.offers:
+            return ""
+        return (
+            "It is a least-squares fit only to the cells that it chose. Pass a PARAFAC fitted to "
+            "those: np.where(model.outlying_cells_, np.nan, X)[~model.outliers_]."
+        )
+
+    def core_consistency(self, X: Any, cell_weight: Any = None) -> float:
+        return super().core_consistency(self.estimator._regular_cells(X), cell_weight)

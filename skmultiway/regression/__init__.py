@@ -1,0 +1,5 @@
+"""Regression of responses on multiway samples."""
+
+from skmultiway.regression._npls import NPLSRegression
+
+__all__ = ["NPLSRegression"]
