@@ -11,7 +11,7 @@ from sklearn.base import clone
 
 from skmultiway._data import Cells, Labels, Multiway, check_multiway
 from skmultiway._linalg.mode_products import Factors
-from skmultiway._linalg.products import unit_columns
+from skmultiway._linalg.products import triple_cosines, unit_columns
 from skmultiway._linalg.schur import BlockMatrix, Inverse, Layout
 from skmultiway._utils import Array
 from skmultiway.decomposition._matching import match_factors
@@ -99,6 +99,10 @@ class ModelInterface:
         """Return copies in float64, with ``None`` for a mode that has no loadings."""
         return [f if f is None else f.astype(np.float64) for f in self.estimator.factors_]
 
+    def loadings(self) -> list[Any]:
+        """Return the factors to draw. One with a matrix per sample is three-way, samples first."""
+        return self.estimator.factors_
+
     def fitted_array(self) -> Array:
         """Return the N-way model of the training array, in float64."""
         return self.estimator._fitted_array()
@@ -144,6 +148,18 @@ class ModelInterface:
         """
         return {}
 
+    def overlap(self) -> float:
+        """Return the highest congruence between two identified components in any one mode.
+
+        A component that mends a shifted peak, an inner-filter effect or scatter copies another's
+        loadings in some mode.
+        """
+        if "components" not in self.offers:
+            return 0.0
+        factors = (f[known] for f, known in zip(self.factors(), self.fitted_levels(), strict=True))
+        cosines = (np.triu(triple_cosines([factor]), 1) for factor in factors if len(factor) > 1)
+        return float(max((np.abs(pairs).max() for pairs in cosines), default=0.0))
+
     def congruence(
         self, first: list[Any], second: list[Any], modes: Sequence[int]
     ) -> tuple[dict[int, Array], float, list[Any]]:
@@ -154,7 +170,8 @@ class ModelInterface:
         """
         _, order, signs, congruences = match_factors(first, second, modes)
         score = float(np.prod(list(congruences.values()), axis=0).mean())
-        return congruences, score, [f[:, order] * s for f, s in zip(second, signs, strict=True)]
+        pairs = zip(second, signs, strict=True)
+        return congruences, score, [f if f is None else f[:, order] * s for f, s in pairs]
 
     # The offer "refit".
 
@@ -166,8 +183,12 @@ class ModelInterface:
         Weights are relative to the fit's mean weight, and already hold any ``missing_weight_``.
         """
         X: Any = values
-        if names := self.labels.mode_names:  # the settings may name their modes
-            X = Cells(values.ravel(), np.arange(values.size), values.shape, mode_names=names)
+        names, levels = self.labels
+        if names or levels:  # the settings may name their modes, and label their levels
+            pairs = zip(levels or (), values.shape, strict=False)
+            kept = tuple(x if x is None or len(x) == n else None for x, n in pairs) or None
+            positions = np.arange(values.size)
+            X = Cells(values.ravel(), positions, values.shape, mode_names=names, labels=kept)
         mean_weight = 1.0 if weights is None else float(weights[~np.isnan(values)].mean())
         settings = self.refit_settings(start, mean_weight, tol, max_iter)
         estimator = clone(self.estimator).set_params(sample_shape=None, **settings)

@@ -73,7 +73,8 @@ class LandscapeDisplay(ImageDisplay):
         ----------
         model : estimator
             A fitted decomposition, or a ``Pipeline`` or search that contains one. A Tucker model
-            must be three-way; its landscapes are the rows of ``components_``.
+            must be three-way; its landscapes, and those of PARAFAC2, are the rows of
+            ``components_``.
         modes : pair of int or str, default=(1, 2)
             The mode that goes up the side, and the one that goes across.
         components : int or sequence of int, optional

@@ -17,6 +17,7 @@ from skmultiway.plot._series import FactorDisplay, draw_line, style
 
 _MOST_COMPONENTS = 40  # ten colours, in four styles
 _MOST_BARS = 130
+_FAINTEST, _DARKEST = 0.04, 0.8  # the opacity of one sample's profile
 
 
 @public("skmultiway.plot")
@@ -26,12 +27,14 @@ class LoadingsDisplay(FactorDisplay):
     """The loadings of each mode, with confidence bands from a bootstrap or a jackknife.
 
     Numeric labels and dates give lines. Names give bars, or points if there would be too many.
+    The profiles of PARAFAC2 are drawn over each other, a thin line for each sample.
     Make one with :meth:`from_estimator` or :meth:`from_result`.
 
     Parameters
     ----------
     factors : list of ndarray of shape (levels, n_components)
-        One per mode; ``None`` for a mode that is not reduced.
+        One per mode; ``None`` for a mode that is not reduced. A factor of shape (n_samples, levels,
+        n_components) holds each sample's own loadings.
     intervals : pair of list of ndarray, optional
         The lower and the upper limits, laid out like ``factors``.
     modes : int, str or sequence, optional
@@ -44,7 +47,8 @@ class LoadingsDisplay(FactorDisplay):
     Attributes
     ----------
     lines_ : list of list
-        Per panel and component, a ``Line2D`` or a ``BarContainer``.
+        Per panel and component, a ``Line2D``, a ``BarContainer``, or a list with a ``Line2D`` for
+        each sample.
     bands_ : list of list
         Per panel and component, the band or the error bars; empty without ``intervals``.
     figure_, axes_, ax_, legend_
@@ -89,8 +93,7 @@ class LoadingsDisplay(FactorDisplay):
         LoadingsDisplay
         """
         found = cls._find_model(model)
-        factors = found.estimator.factors_
-        return cls(factors, modes=modes, components=components, **found.names).plot(ax)
+        return cls(found.loadings(), modes=modes, components=components, **found.names).plot(ax)
 
     @classmethod
     def from_result(
@@ -132,12 +135,15 @@ class LoadingsDisplay(FactorDisplay):
         ax : Axes or array-like of Axes, optional
             One for each mode, or a single one to be divided. By default, a new figure.
         """
-        drawn = self._draw_modes(ax, self.factors, _MOST_COMPONENTS)
+        matrices = [f[0] if f is not None and np.ndim(f) == 3 else f for f in self.factors]
+        drawn = self._draw_modes(ax, matrices, _MOST_COMPONENTS)
         self.lines_, self.bands_ = map(list, zip(*drawn, strict=True))
         return self
 
     def _draw_mode(self, ax: Any, levels: Levels, mode: int, columns: list[int]) -> Any:
         matrix = np.asarray(self.factors[mode], dtype=float)
+        if matrix.ndim == 3:
+            return self._overlay(ax, levels, matrix, columns), []
         limits = np.array([side[mode] for side in self.intervals]) if self.intervals else None
         styles = [style(column) for column in columns]
         as_bars = levels.are_names and len(matrix) * len(columns) <= _MOST_BARS
@@ -159,3 +165,19 @@ class LoadingsDisplay(FactorDisplay):
                 band = rows[levels.order], *limits[:, levels.order, column]
                 bands.append(ax.fill_between(*band, color=look["color"], alpha=0.25, linewidth=0))
         return marks, bands
+
+    def _overlay(self, ax: Any, levels: Levels, profiles: Array, columns: list[int]) -> Any:
+        """Draw each sample's profiles, the fainter the less it has of them: those are noise."""
+        sizes = np.ones((len(profiles), profiles.shape[2]))
+        if np.shape(self.factors[0]) == sizes.shape:  # type: ignore[arg-type]
+            sizes = np.abs(np.nan_to_num(np.asarray(self.factors[0], dtype=float)))
+        shares = sizes / np.maximum(sizes.max(axis=0), np.finfo(float).tiny)
+        alphas = _FAINTEST + (_DARKEST - _FAINTEST) * shares
+        thin = {"linewidth": 0.9} | ({} if levels.are_names else {"marker": "none"})
+        return [
+            [
+                draw_line(ax, levels, values, **style(column) | thin, alpha=alpha)
+                for values, alpha in zip(profiles[:, :, column], alphas[:, column], strict=True)
+            ]
+            for column in columns
+        ]

@@ -145,11 +145,14 @@ class ResidualDisplay(ImageDisplay):
 
 
 def _labels_of(data: Multiway, fitted: Labels) -> Labels:
-    """Return the samples' own labels, with those of the fit for the other modes if it has any."""
+    """Return the samples' own labels, with those of the fit where they have none."""
     if fitted.levels is None:
         return data.labels
-    samples = data.labels.levels[0] if data.labels.levels else None
-    return Labels(fitted.mode_names, (samples, *fitted.levels[1:]))
+    levels = list(data.labels.levels or [None] * data.ndim)
+    for mode, known in enumerate(fitted.levels[1:], 1):
+        if levels[mode] is None and known is not None and len(known) == data.shape[mode]:
+            levels[mode] = known
+    return Labels(fitted.mode_names, tuple(levels))
 
 
 def _held_levels(at: Any, sample: Array, pair: tuple[int, int], labels: Labels) -> dict[int, int]:

@@ -136,7 +136,7 @@ class ParafacProblem(Problem):
             try:
                 kernel = self._idle.pop()
             except IndexError:
-                kernel = kernels.compiled.ParafacIteration(*arguments)
+                kernel = self._new_kernel(*arguments)
             run.point = np.array(run.point, order="C")
             n_done, run.converged = kernel.iterate(run.point, run.loss, losses)
             self._idle.append(kernel)
@@ -146,6 +146,9 @@ class ParafacProblem(Problem):
                 iterate(self, run, len(losses) - n_done)
 
         run_on_threads(advance_one, runs, self.work * n_sweeps * len(runs) > tuning.WORTH_THREADS)
+
+    def _new_kernel(self, *arguments: Any) -> Any:
+        return kernels.compiled.ParafacIteration(*arguments)
 
     @cached_property
     def _kernel_arguments(self) -> tuple[Any, ...]:

@@ -1,0 +1,442 @@
+"""The PARAFAC2 estimator."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from skmultiway._data import Labels, Multiway, as_result
+from skmultiway._data._containers import slabs_of
+from skmultiway._linalg.products import khatri_rao
+from skmultiway._utils import (
+    Array,
+    check_flag,
+    check_integer,
+    check_n_init,
+    check_number,
+    limit_blas_threads,
+    make_generator,
+    public,
+    warn,
+)
+from skmultiway.decomposition._base import BaseDecomposition, fit_statistics
+from skmultiway.decomposition._constraints.conditions import Conditions, check_constraints
+from skmultiway.decomposition._parafac.tuning import SMALL_ARRAY
+from skmultiway.decomposition._parafac2 import tuning
+from skmultiway.decomposition._parafac2.fit import Settings, fit_parafac2, fit_slabs
+from skmultiway.decomposition._parafac2.interface import Parafac2Interface
+from skmultiway.decomposition._parafac2.missing import row_press
+from skmultiway.decomposition._parafac2.slabs import Rows, check_slabs
+from skmultiway.decomposition._parafac2.soundness import find_troubles
+from skmultiway.decomposition._tables import factor_tables
+from skmultiway.exceptions import MissingDataWarning
+
+
+@public("skmultiway.decomposition")
+class PARAFAC2(BaseDecomposition):
+    """PARAFAC2: PARAFAC in which each sample has its own profiles in mode 1.
+
+    Sample ``i`` is modelled as ``B[i] @ diag(A[i]) @ C.T``, and the cross products
+    ``B[i].T @ B[i]`` are the same for all samples (Kiers, ten Berge and Bro, 1999). So peaks may
+    shift from one chromatogram to the next, and samples may differ in length.
+
+    Parameters
+    ----------
+    n_components : int, default=2
+        The number of components.
+    constraints : None, "nonnegative" or dict, default=None
+        ``"nonnegative"`` applies to the scores, the profiles and the spectra. A dict maps a mode
+        (its number or its name) to ``"nonnegative"``. Bounds on modes 0 and 2 cost no time, while
+        those on the profiles make the fit several times slower.
+    init : array-like of shape (K, n_components), optional
+        The spectra of the first start. By default, those of the purest rows of ``X``. The other
+        starts draw rows at random, favouring pure ones.
+    n_init : int or "auto", default="auto"
+        The number of starts, which are compared on compressed slabs. ``"auto"`` is 1 if ``init``
+        is given, and 10 otherwise.
+    max_iter : int, default=2000
+        The most iterations of one start, and of each later stage of the fit.
+    tol : float, default=1e-8
+        The fit has converged when two iterations in a row each gain less than this share of the
+        loss.
+    sample_shape : tuple of int, optional
+        The shape of one sample, if ``X`` holds flattened samples.
+    random_state : int, Generator, RandomState or None, default=0
+        The seed of the random starts.
+    n_jobs : int, optional
+        The number of joblib workers, each of which takes 16 starts. It never changes the answer.
+    verbose : bool, default=False
+        Whether to show a progress bar over the starts.
+
+    Attributes
+    ----------
+    factors_ : list
+        The scores ``A`` of shape (n_samples, n_components), the profiles ``B``, and the spectra
+        ``C`` of shape (K, n_components). ``B`` has the shape (n_samples, J, n_components), or is a
+        list of (J_i, n_components) matrices if the slabs differed in length; a row without
+        observed cells is NaN. Profiles and spectra have unit length, so the scores carry the
+        scale. The largest element of a spectrum is positive, and so are the larger scores of each
+        sample. Components are sorted by size.
+    cross_product_ : ndarray of shape (n_components, n_components)
+        ``B[i].T @ B[i]``: the cosines between the profiles of any one sample.
+    components_ : ndarray of shape (n_components, J * K)
+        Each component's spectrum, times its profile in the sample that has the most of it.
+    sse_ : float
+        The residual sum of squares over the observed cells.
+    explained_variance_ : float
+        ``1 - sse_ / sum(X**2)``.
+    explained_variance_ratio_ : ndarray of shape (n_components,)
+        Each component's own sum of squares as a share of that of ``X``.
+    n_iter_ : int
+        The number of iterations on the array itself, after those on compressed slabs.
+    converged_ : bool
+        False if the fit stopped at ``max_iter``.
+    loss_curve_ : ndarray
+        The loss after each iteration on the array; it never rises. It ends before the profiles
+        are made non-negative.
+    start_losses_ : ndarray of shape (n_init,)
+        Each start's last loss, with free profiles. Starts that met share theirs.
+    shape_ : tuple of int
+        The shape of the training array, with the length of the longest slab.
+    mode_names_, labels_ : tuple or None
+        The name of each mode and the labels of its levels, if ``X`` had them. Mode 1 has no labels
+        here if each slab had its own.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skmultiway import PARAFAC2
+    >>> from skmultiway.datasets import make_chromatography
+    >>> X, (amounts, profiles, spectra) = make_chromatography(n_components=3)
+    >>> model = PARAFAC2(3).fit(X)
+    >>> model.factors_[1].shape
+    (20, 60, 3)
+    >>> bool(np.corrcoef(model.factors_[0][:, 0], amounts[:, 0])[0, 1] > 0.99)
+    True
+    """
+
+    cross_product_: Array
+    _nonnegative_modes: tuple[int, ...]
+    _profile_root: Array  # H.T, in float64
+    _row_labels: list[Array | None] | None  # of each slab, if they had their own
+    _interface = Parafac2Interface
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        constraints: Any = None,
+        init: Any = None,
+        n_init: int | str = "auto",
+        max_iter: int = 2000,
+        tol: float = 1e-8,
+        sample_shape: tuple[int, ...] | None = None,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.n_components = n_components
+        self.constraints = constraints
+        self.init = init
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.sample_shape = sample_shape
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None) -> PARAFAC2:
+        """Fit the model to ``X``.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, J, K), or list of matrices of shape (J_i, K)
+            The slabs, with the mode that shifts on their rows; NaN or a mask marks a missing cell.
+            A row without observed cells is no part of its slab, so short slabs can be padded with
+            NaN. A Dask array is refused.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+        """
+        data, rows = check_slabs(X, self.sample_shape)
+        size = check_integer(self.n_components, "n_components")
+        conditions = self._check_constraints(data)
+        cells = _cells(data)
+        observed = self._observe(data)
+        seen = ~np.isnan(cells)
+        samples = seen.any(axis=2).sum(axis=1) >= size
+        columns = seen[samples].any(axis=(0, 1))
+        if not samples.any():
+            raise ValueError(
+                f"n_components={size} is too many for X of shape {data.shape} (n_features="
+                f"{math.prod(data.shape[1:])}): a slab needs an observed row for each component. "
+                "Use fewer components."
+            )
+        settings = Settings(
+            size,
+            conditions,
+            self._check_init(columns),
+            check_n_init(self.n_init) or (tuning.AUTO_STARTS if self.init is None else 1),
+            check_integer(self.max_iter, "max_iter"),
+            check_number(self.tol, "tol"),
+            {"n_jobs": self.n_jobs, "verbose": check_flag(self.verbose, "verbose")},
+        )
+        length = math.sqrt(observed.sum_of_squares)
+        cells = cells / observed.scale / length
+        used = cells if samples.all() and columns.all() else cells[samples][:, :, columns]
+        with limit_blas_threads(cells.size <= SMALL_ARRAY):
+            fit = fit_parafac2(used, settings, make_generator(self.random_state))
+        order = np.argsort(-np.linalg.norm(fit.factors[0], axis=1), kind="stable")
+        factors, profiles = [f[order].T for f in fit.factors], fit.profiles[:, :, order]
+        troubles = list(find_troubles(factors, profiles, ~np.isnan(used)))
+        residuals = used - np.nan_to_num(profiles) * factors[0][:, None] @ factors[2].T
+        lost = float(np.nansum(cells[~samples] ** 2))
+        losses, starts, sse = (
+            (loss + lost) * observed.sum_of_squares
+            for loss in (fit.losses, fit.start_losses, np.nansum(residuals**2))
+        )
+        with np.errstate(over="ignore"):
+            scores = _spread(factors[0] * length * observed.scale, samples)
+        all_factors = [
+            as_result(scores, data),
+            _cut(as_result(_spread(profiles, samples), data), rows),
+            as_result(_spread(factors[2], columns), data),
+        ]
+        fitted = fit_statistics(observed, losses, starts, fit.n_iter, fit.converged, float(sse))
+        fitted.update(
+            factors_=all_factors[: data.ndim],
+            cross_product_=as_result(factors[1].T @ factors[1], data),
+            explained_variance_ratio_=as_result((factors[0] ** 2).sum(axis=0), data),
+            _profile_root=factors[1].T,
+            _row_labels=rows and rows.labels,
+            _nonnegative_modes=tuple(m for m, c in enumerate(conditions.per_mode) if c.nonnegative),
+        )
+        self._conclude(data, observed, fitted, troubles, 0 if fit.converged else settings.max_iter)
+        return self
+
+    def _check_constraints(self, data: Multiway) -> Conditions:
+        given = self.constraints
+        kinds = given.values() if isinstance(given, dict) else [given]
+        if not all(k is None or (isinstance(k, str) and k == "nonnegative") for k in kinds):
+            raise ValueError(
+                f"PARAFAC2 takes no constraint but 'nonnegative'; got {given!r}. Pass it for all "
+                "modes, or in a dict such as {0: 'nonnegative', 2: 'nonnegative'}."
+            )
+        found = check_constraints(given, data.shape, self.n_components, data.labels.mode_names)
+        return _conditions([m for m, c in enumerate(found.per_mode) if c.nonnegative])
+
+    def _check_init(self, columns: Array) -> Array | None:
+        if self.init is None:
+            return None
+        expected = len(columns), self.n_components
+        found = self.init if isinstance(self.init, str | list | tuple) else np.shape(self.init)
+        if found != expected or np.isinf(spectra := np.asarray(self.init, dtype=float)).any():
+            raise ValueError(
+                f"init must be None, or an array of finite spectra of shape {expected}, such as "
+                f"another model's factors_[2]; got {found!r:.80}."
+            )
+        return np.nan_to_num(spectra[columns].T)
+
+    def transform(self, X: Any) -> Array:
+        """Return each sample's scores, under the fitted spectra and cross products.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, J, K), or list of matrices of shape (J_i, K)
+            Samples of any length; only their observed cells are used.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_components)
+            The scores. A sample with fewer observed rows than components gets NaN, with a warning.
+        """
+        data = self._read_new(X)
+        return as_result(self._fit_new(data)[0], data)
+
+    def profiles(self, X: Any) -> Any:
+        """Return the profiles that go with the scores from :meth:`transform`.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, J, K), or list of matrices of shape (J_i, K)
+            Samples of any length.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, J, n_components), or list of ndarray
+            Laid out like ``factors_[1]``.
+        """
+        data = self._read_new(X)
+        return _cut(as_result(self._fit_new(data)[1], data), check_slabs(X)[1])
+
+    def reconstruct(self) -> Any:
+        """Return the model of the training slabs, with their missing cells filled in.
+
+        Returns
+        -------
+        ndarray, or list of ndarray
+            Shaped like the input of ``fit``. A row without observed cells is NaN.
+        """
+        slabs = super().reconstruct()
+        if isinstance(profiles := self.factors_[1], list):
+            return [slab[: len(own)] for slab, own in zip(slabs, profiles, strict=True)]
+        return slabs
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Return ``1 - PRESS / sum(X**2)``, which surplus components do not raise.
+
+        An array or a list is taken as new samples. Each gets its own scores and profiles, and each
+        residual is enlarged to what it would be if the other cells of its row had to predict it.
+        ``Cells`` of the training samples are predicted from the fitted factors.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, J, K), list of matrices, or Cells
+            What to predict.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        float
+            At most 1; higher is better.
+        """
+        data = self._read_new(X)
+        cells, observed = _cells(data), self._observe(data)
+        scale, press = observed.scale, 0.0
+        if data.cells is not None:
+            self._read_training(X)
+            old = ~self._unfitted_levels(0)
+            fitted = np.nan_to_num(self._fitted_array()).reshape(cells.shape)
+            press, cells = float(np.nansum(((cells - fitted)[old] / scale) ** 2)), cells[~old]
+        fitted = np.nan_to_num(self._model(*self._fit_slabs(cells)))
+        press += row_press(cells / scale, fitted / scale, np.nan_to_num(self._spectra().T))
+        return 1.0 - press / observed.sum_of_squares
+
+    def factor_tables(self) -> dict[str | int, Any]:
+        """Return the factors as labelled tables; needs pandas.
+
+        Returns
+        -------
+        dict of DataFrame of shape (levels, components)
+            Keyed by the mode's name, or by its number if the input had no names. The table of
+            profiles is indexed by sample and row.
+        """
+        check_is_fitted(self)
+        return factor_tables(self.factors_, self._labels, self._row_labels)
+
+    def _read_new(self, X: Any) -> Multiway:
+        """Check the columns of new slabs; their rows are their own."""
+        check_is_fitted(self)
+        data = check_slabs(X)[0]
+        if data.ndim != 3 or len(self.shape_) != 3:
+            return super()._read_new(X)
+        labels = Labels(self.mode_names_, (None, None, self._labels.of(2)))
+        if slabs_of(X) and data.labels.levels and self.labels_:
+            own = Labels(self.mode_names_, (None, data.labels.of(1), labels.of(2)))
+            data = data.ordered_like(own, (*data.shape[:2], self.shape_[2]))
+        if data.shape[2] != self.shape_[2]:
+            swapped = data.shape[1] == self.shape_[2]
+            remedy = "Transpose the slabs." if swapped else "Use NaN for cells not measured."
+            raise ValueError(f"{self._both_shapes(data)} They may differ in rows only. {remedy}")
+        labels.check_same(data.labels)
+        return data
+
+    def _fit_new(self, data: Multiway) -> tuple[Array, Array]:
+        scores, profiles = self._fit_slabs(_cells(data))
+        if len(undetermined := np.flatnonzero(np.isnan(scores[:, 0]))) and not data.is_subset:
+            warn(
+                f"Samples {data.labels.name_levels(0, undetermined)} have fewer observed rows than "
+                f"the {scores.shape[1]} components, so their scores are NaN. Leave them out, or "
+                "use fewer components.",
+                MissingDataWarning,
+            )
+        return scores, profiles
+
+    def _fit_slabs(self, cells: Array) -> tuple[Array, Array]:
+        """Return the scores and the profiles of three-way cells."""
+        spectra, size = self._spectra(), self._n_features_out
+        known = ~np.isnan(spectra[:, 0])
+        cells = cells[:, :, known]
+        samples = (~np.isnan(cells)).any(axis=2).sum(axis=1) >= size
+        scores, profiles = np.empty((0, size)), np.empty((0, cells.shape[1], size))
+        if samples.any():
+            cells = cells[samples]
+            units = np.fmax.reduce(np.abs(cells), axis=(1, 2), keepdims=True)
+            arguments = self._profile_root, spectra[known].T, _conditions(self._nonnegative_modes)
+            with limit_blas_threads(cells.size <= SMALL_ARRAY):
+                scores, profiles = fit_slabs(cells / np.where(units > 0, units, 1.0), *arguments)
+            with np.errstate(over="ignore"):
+                scores = scores.T * units[:, 0]
+        return _spread(scores, samples), _spread(profiles, samples)
+
+    def _spectra(self) -> Array:
+        """Return ``C`` in float64. A matrix is read as slabs of one column."""
+        if len(self.factors_) == 2:
+            return np.ones((1, self._n_features_out))
+        return self.factors_[2].astype(np.float64)
+
+    def _padded_profiles(self) -> Array:
+        padded = np.full((*self.shape_[:2], self._n_features_out), np.nan)
+        for slab, profiles in zip(padded, self.factors_[1], strict=True):
+            slab[: len(profiles)] = profiles
+        return padded
+
+    def _model(self, scores: Array, profiles: Array) -> Array:
+        return profiles * scores[:, None] @ self._spectra().T
+
+    def _fitted_array(self) -> Array:
+        return self._model(self.factors_[0], self._padded_profiles()).reshape(self.shape_)
+
+    def _patterns(self, mode: int) -> Array:
+        fullest = np.nanargmax(np.abs(self.factors_[0]), axis=0)
+        profiles = self._padded_profiles()[fullest, :, np.arange(len(fullest))]
+        return khatri_rao([np.nan_to_num(profiles), self._spectra().T])
+
+    def _unfitted_levels(self, mode: int) -> Array:
+        if mode == 1:  # a row that no slab has is only padding
+            return np.zeros(max(map(len, self.factors_[1])), dtype=bool)
+        return super()._unfitted_levels(mode)
+
+    def _is_nonnegative(self, mode: int) -> bool:
+        return mode in self._nonnegative_modes
+
+    def _count_parameters(self, shape: tuple[int, ...]) -> int:
+        size, n_samples, n_columns = self.n_components, shape[0], math.prod(shape[2:])
+        pairs = size * (size - 1) // 2  # of cross products, which all samples but one must match
+        return round(size * (n_samples * shape[1] + n_columns - 1)) - (n_samples - 1) * pairs
+
+
+def _cells(data: Multiway) -> Array:
+    """Return the slabs in float64, or refuse them."""
+    if data.ndim > 3:
+        raise ValueError(
+            f"PARAFAC2 takes samples that are matrices, but X has shape {data.shape}. Join the "
+            "modes that do not shift, as with X.reshape(len(X), X.shape[1], -1)."
+        )
+    return data.to_array("PARAFAC2").astype(np.float64, copy=False).reshape(*data.shape[:2], -1)
+
+
+def _conditions(nonnegative: Any) -> Conditions:
+    return check_constraints(dict.fromkeys(nonnegative, "nonnegative"), (1, 1, 1), 1, None)
+
+
+def _spread(values: Array, levels: Array) -> Array:
+    """Return ``values`` at the flagged levels, and NaN at the others."""
+    spread = np.full((len(levels), *values.shape[1:]), np.nan)
+    spread[levels] = values
+    return spread
+
+
+def _cut(padded: Array, rows: Rows | None) -> Any:
+    """Return slabs of different lengths as a list."""
+    if rows is None or rows.lengths.min() == rows.lengths.max():
+        return padded
+    return [slab[:length] for slab, length in zip(padded, rows.lengths, strict=True)]

@@ -1,0 +1,175 @@
+"""The whole PARAFAC2 fit, and that of new slabs. Both take ``(n_samples, J, K)`` with NaN.
+
+A row without any cell is no part of its slab, and every slab has a row for each component.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from skmultiway._data import Observed
+from skmultiway._data._projection import sketch_mode
+from skmultiway._linalg.conventions import column_signs
+from skmultiway._optimize.iteration import Run
+from skmultiway._optimize.starts import finish, run_starts, start_losses
+from skmultiway._utils import Array
+from skmultiway.decomposition._constraints.conditions import Conditions
+from skmultiway.decomposition._constraints.kinds import Free
+from skmultiway.decomposition._parafac2 import tuning
+from skmultiway.decomposition._parafac2.missing import Imputing, fill
+from skmultiway.decomposition._parafac2.nonnegative import bound_profiles
+from skmultiway.decomposition._parafac2.problem import Parafac2Problem, rotations, triangles
+from skmultiway.decomposition._parafac2.scores import Scorer, sample_signs
+from skmultiway.decomposition._parafac2.starts import Starts
+
+
+@dataclass(frozen=True)
+class Settings:
+    n_components: int
+    conditions: Conditions
+    init: Array | None  # (R, K) spectra
+    n_starts: int
+    max_iter: int
+    tol: float
+    parallel: dict[str, Any]
+
+
+@dataclass
+class Parafac2Fit:
+    factors: list[Array]  # A.T, H.T and C.T
+    profiles: Array  # (n_samples, J, R), with NaN in the rows that a slab lacks
+    losses: Array  # with free profiles
+    start_losses: Array
+    n_iter: int
+    converged: bool
+
+
+def fit_parafac2(X: Array, settings: Settings, rng: np.random.Generator) -> Parafac2Fit:
+    """Return the best fit of all starts, to an array whose sum of squares is 1."""
+    size, max_iter, bounds = settings.n_components, settings.max_iter, settings.conditions
+    conditions = replace(bounds, per_mode=(bounds.per_mode[0], Free(), bounds.per_mode[2]))
+    slabs, present, holes = _split(X)
+    slabs = slabs if holes is None else fill(slabs, holes, size)
+    full = Parafac2Problem(slabs, float(np.vdot(slabs, slabs)), conditions, size, settings.tol)
+    small, rows, directions = _compress(full)
+    starts = Starts(small, rows, directions, rng)
+    runs = run_starts(
+        small, starts.first(settings.init, settings.n_starts), max_iter, **settings.parallel
+    )
+    if settings.n_starts > 1 and not starts.are_conclusive(runs):
+        runs[0] = starts.improve(runs[0], max_iter)
+    run = Run(_resolve_signs(small, np.einsum("ijk,ijk->i", slabs, slabs), runs[0], max_iter))
+    if holes is None:
+        finish(full, run, max_iter)
+        point = run.point
+    else:
+        imputing = Imputing(full, holes, replace(full.stop, sum_of_squares=1.0))
+        run = Run(imputing.pack(run.point))
+        finish(imputing, run, max_iter)
+        point = imputing.unpack(run.point)
+    factors = _oriented(full.split(point))
+    profiles, n_iter, converged = _profiles(slabs, present, factors), len(run.losses), run.converged
+    if bounds.per_mode[1].nonnegative:
+        found = bound_profiles(slabs, holes, factors, profiles, bounds, max_iter, learn=True)
+        factors, profiles = found.factors, found.profiles
+        n_iter, converged = n_iter + found.n_iter, converged and found.converged
+    losses = np.maximum(start_losses(runs), run.loss)
+    losses[runs[0].starts] = run.loss
+    profiles[~present] = np.nan
+    return Parafac2Fit(factors, profiles, np.array(run.losses), losses, n_iter, converged)
+
+
+def fit_slabs(
+    X: Array, shape: Array, spectra: Array, conditions: Conditions
+) -> tuple[Array, Array]:
+    """Return ``A.T`` and the profiles of new slabs, given ``H.T`` and ``C.T``."""
+    slabs, present, holes = _split(X)
+    slabs = slabs if holes is None else fill(slabs, holes, spectra)
+    scorer = Scorer(shape, spectra, conditions.per_mode[0].nonnegative)
+    scores = scorer.search(slabs, np.einsum("ijk,ijk->i", slabs, slabs), tuning.MOST_STEPS)
+    if holes is not None:
+        left = np.flatnonzero(holes.any(axis=(1, 2)))
+        for _ in range(tuning.MOST_STEPS):
+            old, products = scores[:, left], slabs[left] @ spectra.T
+            rotated = rotations(products, old, shape)
+            scores[:, left] = new = scorer.solve(products, rotated, old)[0]
+            model = rotated @ (shape.T * new.T[:, None]) @ spectra
+            change = np.where(holes[left], model - slabs[left], 0.0)
+            slabs[left] += change
+            moved = np.maximum(np.abs(change).max(axis=(1, 2)), np.abs(new - old).max(axis=0))
+            if not len(left := left[moved > tuning.SETTLED * np.abs(new).max(axis=0)]):
+                break
+    factors = [scores, shape, spectra]
+    profiles = _profiles(slabs, present, factors)
+    if conditions.per_mode[1].nonnegative:
+        found = bound_profiles(
+            slabs, holes, factors, profiles, conditions, tuning.MOST_STEPS, learn=False
+        )
+        scores, profiles = found.factors[0], found.profiles
+    profiles[~present] = np.nan
+    return scores, profiles
+
+
+def _split(X: Array) -> tuple[Array, Array, Array | None]:
+    """Return the slabs with 0 for NaN, the rows that they have, and the holes in those, if any."""
+    missing = np.isnan(X)
+    present = np.asarray(~missing.all(axis=2))
+    holes = missing & present[:, :, None]
+    return np.ascontiguousarray(np.where(missing, 0.0, X)), present, holes if holes.any() else None
+
+
+def _compress(full: Parafac2Problem) -> tuple[Parafac2Problem, Array, Array]:
+    """Return the problem on the main directions of mode 2, the rows in those, and the directions.
+
+    Only a slab's cross products matter to the loss, so its triangular factor stands in for it.
+    """
+    size, squares = full.size, full.stop.sum_of_squares
+    directions = sketch_mode(Observed.of(full.slabs), 2, size + tuning.SPARE_DIRECTIONS).T
+    rows = full.slabs @ directions.T
+    slabs = triangles(rows, size)
+    if len(directions) == full.slabs.shape[2]:  # a square basis would pass for none in the kernels
+        slabs, basis = slabs @ directions, None
+    else:
+        basis = np.ascontiguousarray(directions)
+    tol = max(full.stop.tol, tuning.COMPRESSED_TOL)
+    small = Parafac2Problem(slabs, squares, full.conditions, size, tol, True, basis)
+    return small, rows.reshape(-1, len(directions)), directions
+
+
+def _resolve_signs(problem: Parafac2Problem, squares: Array, run: Run, max_iter: int) -> Array:
+    """Give the scores the signs that new slabs would get, and refit, until those stay."""
+    finish(problem, run, max_iter)
+    if problem.conditions.per_mode[0].nonnegative or problem.size == 1:
+        return run.point
+    for _ in range(tuning.SIGN_ROUNDS):
+        old, shape, spectra = _oriented(problem.split(run.point))
+        reduced = spectra if problem.basis is None else spectra @ problem.basis.T
+        scores = Scorer(shape, reduced, False).search(problem.slabs, squares, 0)
+        if (np.abs(np.sign(scores * old).sum(axis=0)) == problem.size)[old.all(axis=0)].all():
+            break
+        run = Run(problem.join([scores, shape, spectra]))
+        finish(problem, run, max_iter)
+    return run.point
+
+
+def _oriented(factors: list[Array]) -> list[Array]:
+    """Return the same model with each spectrum's peak, and most of the scores, positive."""
+    scores, shape, spectra = factors
+    peaks, signs = column_signs(spectra.T)[:, None], np.ones((len(scores), 1))
+    for _ in range(3):
+        samples = sample_signs(scores * signs)
+        signs = sample_signs((scores * samples).T)[:, None]
+    scores = scores * signs
+    return [scores * sample_signs(scores), shape * signs * peaks, spectra * peaks]
+
+
+def _profiles(slabs: Array, present: Array, factors: list[Array]) -> Array:
+    """Return ``P[i] @ H``, within each slab's own rows even where the data leave it open."""
+    scores, shape, spectra = factors
+    products, profiles = slabs @ spectra.T, np.zeros((*present.shape, len(shape)))
+    for i, rows in enumerate(present):
+        profiles[i, rows] = rotations(products[i, rows], scores[:, [i]], shape)[0] @ shape.T
+    return profiles

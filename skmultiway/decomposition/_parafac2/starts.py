@@ -1,0 +1,112 @@
+"""Starts for PARAFAC2. Spectra are enough, since the profiles follow from them by regression."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from skmultiway._linalg.products import unit_columns
+from skmultiway._optimize.iteration import Run
+from skmultiway._optimize.starts import agree, prune_starts
+from skmultiway._utils import Array
+from skmultiway.decomposition._parafac2 import tuning
+from skmultiway.decomposition._parafac2.problem import Parafac2Problem
+
+
+@dataclass
+class Starts:
+    """Draws starts from the rows of all slabs, which are coordinates in some ``directions``."""
+
+    problem: Parafac2Problem
+    rows: Array
+    directions: Array
+    rng: np.random.Generator
+
+    def first(self, init: Array | None, n_starts: int) -> list[Run]:
+        size = self.problem.size
+        spectra = [pure_rows(self.rows, size) @ self.directions if init is None else init]
+        runs = self._runs(spectra + [self._draw() for _ in range(1, n_starts)], 0)
+        if init is not None:  # good spectra show at once whether the signs are mixed
+            points = [run.point for run in self._runs([init, init], 0)]
+            plain, mixed = (self.problem.sweep(point)[1] for point in points)
+            runs[0].point = points[bool(mixed < (1 - tuning.DECISIVE_GAIN) * plain)]
+        return runs
+
+    def are_conclusive(self, runs: list[Run]) -> bool:
+        """Tell whether the starts agree on a loss near that of profiles that are quite free."""
+        squares = np.linalg.eigvalsh(self.rows.T @ self.rows)[-self.problem.size :]
+        least = self.problem.stop.sum_of_squares - squares.sum()
+        return agree(runs) and runs[0].loss <= tuning.NEAR_BILINEAR * least + 1e-14
+
+    def improve(self, run: Run, max_iter: int) -> Run:
+        """Start again from a run's spectra, and with single ones drawn anew, while that helps."""
+        for _ in range(tuning.GENERATIONS):
+            scores, _, spectra = self.problem.split(run.point)
+            weakest = np.argsort(np.linalg.norm(scores, axis=1), kind="stable")
+            kept = [np.delete(spectra, r, axis=0) for r in weakest[: tuning.EXCHANGED].repeat(2)]
+            children = self._runs([spectra, spectra, *map(self._draw, kept)], 1)
+            parent = replace(run, starts=[0], pruned=False)
+            before, best = run.loss, prune_starts(self.problem, [parent, *children], max_iter)[0]
+            run = replace(best, starts=run.starts)
+            if run.loss >= before * (1 - tuning.WORTH_EXCHANGING):
+                break
+        return run
+
+    def _draw(self, kept: Array | None = None) -> Array:
+        kept = self.directions[:0] if kept is None else kept
+        basis = np.linalg.qr(self.directions @ kept.T)[0].T if len(kept) else None
+        drawn = pure_rows(self.rows, self.problem.size - len(kept), self.rng, basis)
+        return np.vstack([kept, drawn @ self.directions])
+
+    def _runs(self, spectra: list[Array], first: int) -> list[Run]:
+        """Every second one has scores of either sign, if they may."""
+        signed = self.problem.conditions.per_mode[0].signed
+        return [
+            Run(from_spectra(self.problem, one, signed and i % 2 == 1), starts=[first + i])
+            for i, one in enumerate(spectra)
+        ]
+
+
+def pure_rows(
+    rows: Array, size: int, rng: np.random.Generator | None = None, basis: Array | None = None
+) -> Array:
+    """Return rows that each lie far from the span of those before: the farthest, or at random.
+
+    Where one compound elutes alone, a row is its spectrum, and successive projections find such
+    rows however small the compound is beside the others. The span begins with that of ``basis``.
+    """
+    chosen, basis = [], rows[:0] if basis is None else basis
+    squares = np.einsum("jk,jk->j", rows, rows) - ((rows @ basis.T) ** 2).sum(axis=1)
+    for _ in range(size):
+        squares = np.maximum(squares, 1e-300)
+        row = squares.argmax() if rng is None else rng.choice(len(rows), p=squares / squares.sum())
+        chosen.append(rows[row])
+        new = unit_columns((rows[row] - basis @ rows[row] @ basis)[:, None])[0]
+        basis, squares = np.vstack([basis, new.T]), squares - (rows @ new)[:, 0] ** 2
+    return np.array(chosen)
+
+
+def from_spectra(problem: Parafac2Problem, spectra: Array, signed: bool = False) -> Array:
+    """Return the point whose profiles are nearest to those that regression on ``spectra`` gives.
+
+    Its scores are positive, unless ``signed`` asks for the signs that make the slabs agree.
+    """
+    spectra = spectra * np.where((spectra * np.abs(spectra)).sum(axis=1) < 0, -1, 1)[:, None]
+    spectra = unit_columns(problem.conditions.per_mode[2].project(spectra).T)[0].T
+    reduced = spectra if problem.basis is None else spectra @ problem.basis.T
+    profiles = problem.slabs @ np.linalg.pinv(reduced, 1e-6)
+    products = profiles.swapaxes(1, 2) @ profiles
+    scores = np.sqrt(np.einsum("irr->ir", products))
+
+    def correlations(scores: Array) -> Array:
+        weights = (scores**2).T @ scores**2
+        return np.einsum("ir,is,irs->rs", scores, scores, products) / np.maximum(weights, 1e-300)
+
+    if signed:
+        reference = products[np.log(scores + 1e-150).sum(axis=1).argmax()]
+        for _ in range(3):
+            agreement = products * reference * (1 - np.eye(len(spectra)))
+            scores = np.copysign(scores, np.linalg.eigh(agreement)[1][:, :, -1])
+            reference = correlations(scores)
+    values, vectors = np.linalg.eigh(correlations(scores))
+    shape = vectors * np.sqrt(np.maximum(values, tuning.LEAST_EIGENVALUE))
+    return problem.join([scores.T, shape, spectra])

@@ -1,0 +1,140 @@
+"""Awkward input for PARAFAC2."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.exceptions import ConvergenceWarning
+
+from skmultiway import PARAFAC2
+from skmultiway.datasets import make_chromatography
+from skmultiway.decomposition._parafac2.soundness import find_troubles
+from skmultiway.exceptions import DegeneracyWarning, MissingDataWarning, UniquenessWarning
+
+X = make_chromatography((8, 24, 10), 2)[0]
+X.flags.writeable = False
+
+
+@pytest.fixture(scope="module")
+def model():
+    return PARAFAC2().fit(X)
+
+
+@pytest.mark.parametrize("constraints", [None, "nonnegative"])
+def test_a_surplus_component_gives_an_exact_fit_and_a_warning(each_path, constraints):
+    with pytest.warns(UniquenessWarning, match="surplus"):
+        fit = PARAFAC2(constraints=constraints, n_init=2).fit(np.ones((4, 3, 4)))
+    assert_allclose(fit.reconstruct(), 1, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("bad", "options", "message"),
+    [
+        (np.zeros((4, 5, 3)), {}, "all zeros"),
+        (np.full((4, 5, 3), np.nan), {}, "no observed cell"),
+        (np.ones((4, 0, 3)), {}, "empty"),
+        ([np.ones((4, 3)), np.full((5, 3), np.inf)], {}, "infinity"),
+        ([np.ones((4, 3)), np.ones((4, 5))], {}, "differ in their rows only"),
+        (np.ones((4, 5, 3, 2)), {}, "samples that are matrices"),
+        (X, {"n_components": 25}, "row for each component"),
+        (X, {"constraints": {1: "unimodal"}}, "no constraint but"),
+        (X, {"init": "svd"}, r"shape \(10, 2\)"),
+        (X, {"init": np.ones((2, 10))}, r"shape \(10, 2\)"),
+    ],
+)
+def test_refusals(bad, options, message):
+    with pytest.raises(ValueError, match=message):
+        PARAFAC2(**options).fit(bad)
+
+
+def test_dask_arrays_are_refused_unread(model):
+    dask = pytest.importorskip("dask.array")
+    lazy = dask.from_array(X, chunks=(2, -1, -1)).map_blocks(pytest.fail, meta=X[:0])
+    for call in (PARAFAC2().fit, model.transform, model.score):
+        for given in (lazy, [lazy[0], lazy[1, :20]]):
+            with pytest.raises(ValueError, match="Dask array"):
+                call(given)
+
+
+@pytest.mark.parametrize("constraints", [None, "nonnegative"])
+def test_a_slab_of_zeros_scores_zero(constraints):
+    fit = PARAFAC2(constraints=constraints).fit([*X, np.zeros((5, 10))])
+    assert_allclose(fit.factors_[0][-1], 0, atol=1e-9)
+    assert_allclose(fit.factors_[1][-1].T @ fit.factors_[1][-1], fit.cross_product_, atol=2e-3)
+    assert_allclose(fit.transform(np.zeros((1, 5, 10))), 0, atol=1e-9)
+
+
+@pytest.mark.parametrize(("dtype", "unit"), [("f4", 1e20), ("f8", 1e-150), ("f8", 1e150)])
+def test_units_change_nothing(model, dtype, unit):
+    scaled = (X * unit).astype(dtype)
+    fit = PARAFAC2().fit(scaled)
+    assert {factor.dtype for factor in fit.factors_} == {np.dtype(dtype)}
+    assert_allclose(fit.factors_[2], model.factors_[2], atol=1e-4)
+    assert_allclose(fit.transform(scaled) / unit, model.factors_[0], rtol=1e-3)
+    assert fit.score(scaled) == pytest.approx(model.score(X))
+
+
+def test_the_form_of_the_input_changes_nothing(model, tmp_path):
+    np.save(tmp_path / "X.npy", X)
+    state = np.random.get_state()[1].copy()  # noqa: NPY002
+    for same in (np.asfortranarray(X), list(X), np.load(tmp_path / "X.npy", mmap_mode="r")):
+        assert_allclose(PARAFAC2().fit(same).factors_[0], model.factors_[0], rtol=1e-4)
+    flat = PARAFAC2(sample_shape=(24, 10)).fit(X.reshape(8, -1))
+    assert_allclose(flat.transform(X.reshape(8, -1)), model.transform(X))
+    assert_array_equal(PARAFAC2().fit(X).factors_[1], model.factors_[1])
+    assert_array_equal(np.random.get_state()[1], state)  # noqa: NPY002
+    counts = (100 * X).astype(int)
+    assert PARAFAC2().fit(counts).sse_ == pytest.approx(PARAFAC2().fit(counts * 1.0).sse_)
+
+
+def test_masks_are_missing_cells():
+    hidden = np.random.default_rng(0).random(X.shape) < 0.05
+    masked = np.ma.array(np.where(hidden, -999, X), mask=hidden)
+    fits = [PARAFAC2().fit([a[0, :20], *a[1:]]) for a in (masked, masked.filled(np.nan))]
+    assert_array_equal(fits[0].factors_[0], fits[1].factors_[0])
+
+
+def test_levels_without_enough_cells_are_nan():
+    gappy = X.copy()
+    gappy[:, :, 3] = gappy[5, 1:] = np.nan
+    with pytest.warns(MissingDataWarning) as caught:
+        fit = PARAFAC2().fit(gappy)
+    assert [str(w.message)[:18] for w in caught] == ["Levels 5 of mode 0", "Levels 3 of mode 2"]
+    rest = PARAFAC2().fit(np.delete(np.delete(X, 5, 0), 3, 2))
+    assert_allclose(np.delete(fit.factors_[0], 5, 0), rest.factors_[0], rtol=1e-3)
+    assert np.isfinite(fit.transform(X)).all()
+    with pytest.warns(MissingDataWarning, match="Samples 5 have fewer"):
+        assert np.isnan(fit.transform(gappy)).any(axis=1).tolist() == [i == 5 for i in range(8)]
+
+
+def test_a_fit_that_is_cut_short_says_so():
+    with pytest.warns(ConvergenceWarning, match="max_iter=1"):
+        assert not PARAFAC2(max_iter=1).fit(X).converged_
+
+
+def test_too_few_samples_or_modes_are_not_unique():
+    with pytest.warns(UniquenessWarning, match="needs 4 samples"):
+        PARAFAC2(tol=1e-4).fit(X[:2])
+    with pytest.warns(UniquenessWarning, match="sample_shape"):
+        PARAFAC2().fit(X.reshape(8, -1))
+
+
+def test_components_that_cancel_or_hide_are_named():
+    rng = np.random.default_rng(0)
+    alike = [rng.random((n, 1)) + 0.05 * rng.random((n, 2)) for n in (6, 2, 5)]
+    seen = np.ones((6, 2, 5), dtype=bool)
+    (trouble,) = find_troubles([alike[0] * [1, -1], *alike[1:]], np.ones((6, 2, 2)), seen)
+    assert isinstance(trouble, DegeneracyWarning)
+    seen[:, :, 1] = False
+    (trouble,) = find_troubles([alike[0], np.eye(2), np.eye(5, 2)], np.ones((6, 2, 2)), seen)
+    assert "Component 1 lies mostly in missing cells" in str(trouble)
+
+
+def test_new_samples_with_swapped_modes_are_refused(model):
+    with pytest.raises(ValueError, match=r"\(10, 24\).*\(24, 10\).*Transpose"):
+        model.transform(X.swapaxes(1, 2))
+
+
+def test_known_spectra_are_a_start(model):
+    fit = PARAFAC2(init=model.factors_[2][:, ::-1]).fit(X)
+    assert len(fit.start_losses_) == 1
+    assert_allclose(fit.factors_[0], model.factors_[0], rtol=1e-3)
