@@ -7,6 +7,7 @@ from skmultiway._data import Cells, as_cells
 from skmultiway._linalg.kernels.versions import show_versions
 from skmultiway.decomposition import (
     PARAFAC,
+    PARAFAC2,
     DTLDInitializer,
     FixedColumns,
     LinearBasis,
@@ -22,6 +23,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "PARAFAC",
+    "PARAFAC2",
     "Cells",
     "DTLDInitializer",
     "FixedColumns",
