@@ -122,9 +122,10 @@ class Block:
 
     @cached_property
     def _membership(self) -> Array:
-        n = len(self.sample_masks)
-        matrix = sparse.csr_array((np.ones(n), (self.mask_of, np.arange(n))))
-        return matrix.toarray() if matrix.shape[0] * n <= 2**14 else matrix
+        masks, n = np.arange(self.sample_masks.max() + 1), len(self.sample_masks)
+        if len(masks) * n <= 2**14:
+            return np.equal.outer(masks, self.sample_masks).astype(np.float64)
+        return sparse.csr_array((np.ones(n), (self.mask_of, np.arange(n))))
 
     def slices(self, n_cells: int = 2**16) -> list[slice]:
         """Cut the samples into runs of about ``n_cells`` cells, to keep temporaries small."""

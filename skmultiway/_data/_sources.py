@@ -78,7 +78,7 @@ class Pass:
         tasks = []
         for chunk, start, stop in zip(array.to_delayed().ravel(), [0, *stops], stops, strict=False):
             if stop > start:
-                chunk_weights = None if weights is None else _compact(weights[start:stop])
+                chunk_weights = None if weights is None else without_repeats(weights[start:stop])
                 chunk_rows = self.cut(rows, start, stop)
                 tasks.append(dask.delayed(_visit_chunk)(plan, chunk, chunk_weights, chunk_rows))
         while len(tasks) > 1:
@@ -93,7 +93,7 @@ def _visit_chunk(plan: Pass, chunk: Array, weights: Array | None, rows: Sequence
     )
 
 
-def _compact(array: Array) -> Array:
+def without_repeats(array: Array) -> Array:
     """Undo broadcasting, which a pickle would spell out."""
     return array[tuple(slice(0, 1) if step == 0 else slice(None) for step in array.strides)]
 

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from skmultiway._data import is_dask_array
 from skmultiway._optimize.iteration import Problem, Run
 from skmultiway._utils import Array, run_tasks
 
@@ -28,6 +29,7 @@ def run_starts(
     """Return the distinct runs that these lead to, the best first. Each group is a joblib task."""
     groups = [runs[first : first + group] for first in range(0, len(runs), group)]
     tasks, sizes = [(problem, part, max_iter) for part in groups], list(map(len, groups))
+    parallel["on_threads"] = is_dask_array(getattr(getattr(problem, "data", None), "raw", None))
     done = run_tasks(prune_starts, tasks, unit="start", sizes=sizes, **parallel)
     return done[0] if len(done) == 1 else merge(problem, [run for part in done for run in part])
 

@@ -20,10 +20,12 @@ def run_tasks(
     verbose: bool = False,
     unit: str = "fit",
     sizes: Sequence[int] | None = None,
+    on_threads: bool = False,
 ) -> list[T]:
     """Return ``function(*task)`` for each task, in order, on joblib's active backend.
 
-    With ``verbose``, one bar counts the ``unit``s that are done: ``sizes`` of them per task.
+    With ``verbose``, one bar counts the ``unit``s that are done: ``sizes`` of them per task. Tasks
+    that read a Dask array must run ``on_threads``, since another process lacks our scheduler.
     """
     if n_jobs is not None and (not is_integer(n_jobs) or n_jobs == 0):
         raise ValueError(f"n_jobs must be None or an integer other than 0; got {n_jobs!r}.")
@@ -33,7 +35,8 @@ def run_tasks(
     if len(tasks) < 2 or effective_n_jobs(n_jobs) == 1:
         results = (function(*task) for task in tasks)
     else:
-        results = _dispatch(n_jobs, [delayed(_call)(get_config(), function, *t) for t in tasks])
+        calls = [delayed(_call)(get_config(), function, *task) for task in tasks]
+        results = _dispatch(calls, n_jobs=n_jobs, backend="threading" if on_threads else None)
     if tqdm is None:
         return list(results)
     sizes = [1] * len(tasks) if sizes is None else sizes
@@ -51,9 +54,9 @@ def _call(config: dict[str, Any], function: Callable[..., T], *arguments: Any) -
         return function(*arguments)
 
 
-def _dispatch(n_jobs: int | None, calls: list[Any]) -> Iterator[Any]:
+def _dispatch(calls: list[Any], **options: Any) -> Iterator[Any]:
     try:
-        parallel = Parallel(n_jobs=n_jobs, return_as="generator")
+        parallel = Parallel(**options, return_as="generator")
     except ValueError:  # some backends can only hand back all results at once
-        parallel = Parallel(n_jobs=n_jobs)
+        parallel = Parallel(**options)
     yield from parallel(calls)

@@ -1,9 +1,10 @@
 """What all decompositions share: scores of new samples, reconstruction and prediction error."""
 
 import copy
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
@@ -11,12 +12,13 @@ from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted
 
 from skmultiway._data import Multiway, MultiwayEstimator, Observed, as_result
-from skmultiway._utils import Array, report, warn
+from skmultiway._utils import Array, check_machine_memory, report, warn
 from skmultiway.decomposition._interface import ModelInterface
 from skmultiway.decomposition._regression import regress, regression_press
 from skmultiway.decomposition._soundness import find_troubles
+from skmultiway.decomposition._spikes import spike_troubles
 from skmultiway.decomposition._tables import factor_tables
-from skmultiway.exceptions import MissingDataWarning
+from skmultiway.exceptions import MissingDataWarning, MultiwayWarning
 
 
 class BaseDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, MultiwayEstimator, ABC):
@@ -35,7 +37,10 @@ class BaseDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Multi
     loss_curve_: Array
     start_losses_: Array
     _cell_weighted: bool = False
+    _ignored_outliers: bool = False  # whether cell_weight hid cells that are far from the model
     _interface: type[ModelInterface] = ModelInterface
+    # With metadata routing, Pipeline.score hands sample_weight=None on, and a step must know of it.
+    __metadata_request__score: ClassVar = {"sample_weight": None}
 
     @abstractmethod
     def _patterns(self, mode: int) -> Array:
@@ -74,7 +79,7 @@ class BaseDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Multi
     def components_(self) -> Array:
         """The patterns that a sample is a mixture of: unit rows, ``(n_scores, J * K * ...)``."""
         check_is_fitted(self)
-        return self._patterns(0).astype(self._dtype, copy=False)
+        return self._sample_patterns().astype(self._dtype, copy=False)
 
     def transform(self, X: Any) -> Array:
         """Return each sample's least-squares coefficients on ``components_``.
@@ -91,6 +96,7 @@ class BaseDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Multi
             than scores gets NaN, with a warning.
         """
         data = self._read_new(X)
+        self._warn_of_ignored_outliers()
         scores = self._regress(data.observed())
         undetermined = np.flatnonzero(np.isnan(scores[:, 0]))
         if len(undetermined) and not data.is_subset:
@@ -102,8 +108,28 @@ class BaseDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Multi
             )
         return as_result(scores, data)
 
+    def _warn_of_ignored_outliers(self) -> None:
+        if self._ignored_outliers:
+            warn(
+                "The fit ignored outlying cells through their cell_weight, but transform and score "
+                "take no weights and use every cell, as do the other steps of a pipeline. Set such "
+                "cells to NaN in X, and leave their weights out.",
+                MultiwayWarning,
+            )
+
+    def _sample_patterns(self) -> Array:
+        shape = (self._n_features_out, self.n_features_in_)
+        request = f"components_, of shape {shape},"
+        check_machine_memory(16 * math.prod(shape), request, "Use fewer components or levels")
+        return self._patterns(0)
+
+    def _check_room_for(self, n_samples: int) -> None:
+        request = f"The model of {n_samples} samples of shape {self.shape_[1:]}"
+        alternative = "Call inverse_transform on the scores of a few samples at a time"
+        check_machine_memory(8 * n_samples * self.n_features_in_, request, alternative)
+
     def _regress(self, observed: Observed) -> Array:
-        return regress(observed, self._patterns(0), self._is_nonnegative(0))
+        return regress(observed, self._sample_patterns(), self._is_nonnegative(0))
 
     def inverse_transform(self, X: Any) -> Array:
         """Return the samples that have these scores: ``X @ components_``.
@@ -119,13 +145,17 @@ class BaseDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Multi
             Flattened if the input of ``fit`` was.
         """
         check_is_fitted(self)
+        names = self.get_feature_names_out().tolist()
+        if set(getattr(X, "columns", ())) == set(names):
+            X = X[names]
         scores = check_array(X, dtype=[np.float64, np.float32], ensure_all_finite="allow-nan")
         if scores.shape[1] != self._n_features_out:
             raise ValueError(
                 f"X has {scores.shape[1]} scores per sample, but this {type(self).__name__} has "
                 f"{self._n_features_out}. Pass the output of transform."
             )
-        return self._like_input(scores @ self._patterns(0)).astype(scores.dtype, copy=False)
+        self._check_room_for(len(scores))
+        return self._like_input(scores @ self._sample_patterns()).astype(scores.dtype, copy=False)
 
     def reconstruct(self) -> Array:
         """Return the model of the training array, with its missing cells filled in.
@@ -136,6 +166,7 @@ class BaseDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Multi
             Shaped like the input of ``fit``. Only a level with NaN loadings is NaN.
         """
         check_is_fitted(self)
+        self._check_room_for(self.shape_[0])
         return self._like_input(self._fitted_array()).astype(self._dtype, copy=False)
 
     def factor_tables(self) -> dict[str | int, Any]:
@@ -176,10 +207,11 @@ class BaseDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Multi
         data = self._read_new(X)
         if data.cells is not None:
             data = self._read_training(X)
+        self._warn_of_ignored_outliers()
         observed = data.observed()
         _check_something_to_explain(observed)
         if data.cells is None:
-            press = regression_press(observed, self._patterns(0), self._is_nonnegative(0))
+            press = regression_press(observed, self._sample_patterns(), self._is_nonnegative(0))
         else:
             press = self._cell_press(np.asarray(data.values, np.float64), observed.scale)
         return 1.0 - press / observed.sum_of_squares
@@ -232,6 +264,8 @@ class BaseDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Multi
 
         ``stopped_at`` is ``max_iter`` if that cut the fit short.
         """
+        if not data.is_subset:
+            troubles = [*spike_troubles(data, observed, fitted["factors_"]), *troubles]
         unfitted = []
         if not observed.complete:  # a warning may be an error, which must leave `self` as it was
             model = copy.copy(self)

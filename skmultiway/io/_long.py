@@ -47,9 +47,10 @@ def from_long(
         The named levels of a DataFrame's index count as columns.
     modes : sequence of str
         The columns that say which cell a row is, in the order of the modes: the samples first.
-    value : str or list of str
+    value : str or list
         The column of the cells' values. Several columns, such as the attributes that a panel
-        rated, become a last mode named ``"variable"``, in their given order.
+        rated or ``range(2000, 2021)`` for years, become a last mode in their given order. It has
+        the name of a DataFrame's ``columns``, or else ``"variable"``.
     decimal : {".", ","}, optional
         The decimal mark of numbers written as text, if they do not show it.
     na_values : str, number or list of them, optional
@@ -86,7 +87,8 @@ def from_long(
            [nan,  9.]])
     """
     xarray = import_extra("xarray", "from_long")
-    values = value if isinstance(value, list) else [value]
+    several = isinstance(value, Iterable) and not isinstance(value, str | tuple | set)
+    values = list(value) if several else [value]
     names = _check_names(modes, values)
     modes = names[: -len(values)]
     numbers = NumberFormat.check(decimal, na_values)
@@ -102,8 +104,12 @@ def from_long(
         pivot = Pivot(names, numbers, "row", range(len(columns[0])), None, False)
         array, levels = pivot.run(columns, len(modes), memory_limit)
     coordinates = list(zip(modes, levels, strict=True))
-    if isinstance(value, list):
-        return xarray.DataArray(array, coords=[*coordinates, ("variable", value)])
+    if several:
+        name = getattr(getattr(table, "columns", None), "name", None)
+        name = name if isinstance(name, str) and name not in modes else "variable"
+        while name in modes:
+            name += "_"
+        return xarray.DataArray(array, coords=[*coordinates, (name, values)])
     return xarray.DataArray(array[..., 0], coords=coordinates, name=value)
 
 
@@ -126,6 +132,8 @@ def _select(table: Any, names: Sequence[Any]) -> list[Any]:
         )
     present = list(table if isinstance(table, Mapping) else table.columns)
     in_index = [name for name in getattr(getattr(table, "index", None), "names", ()) if name]
+    as_text = {str(name): name for name in present}  # a year may have been read as text
+    names = [name if name in present else as_text.get(str(name), name) for name in names]
     if absent := [name for name in names if name not in present + in_index]:
         raise ValueError(
             f"The table has no column {list_briefly(map(repr, absent))}. Choose modes and value "

@@ -4,7 +4,8 @@ from collections import Counter
 
 import numpy as np
 
-from skmultiway._utils import Array, list_briefly
+from skmultiway._utils import Array, list_briefly, warn
+from skmultiway.exceptions import MultiwayWarning
 from skmultiway.io._file import Landscape
 from skmultiway.io._wavelengths import (
     ROLES,
@@ -14,6 +15,9 @@ from skmultiway.io._wavelengths import (
     resample,
     same_wavelengths,
 )
+
+_MOST_KEPT = 0.75  # of the wavelengths in the common range; a cut that keeps fewer is reported
+_FEW_KEPT = 0.5  # of all the wavelengths
 
 
 def stack(landscapes: dict[str, Landscape], align: str) -> Landscape:
@@ -44,11 +48,25 @@ def _common_axis(axes: dict[str, Array], role: str, align: str) -> Array:
                 contrast += f", with {usual[level]:g} for {axis[level]:g} nm"
             others = f" These differ too: {list_briefly(odd[1:])}." if odd[1:] else ""
             raise ValueError(
-                f"{contrast}.{others} Pass align='cut' to keep the wavelengths that all files "
-                "share, or align='interpolate'."
+                f"{contrast}.{others} Pass align='interpolate', or align='cut' to keep only the "
+                "wavelengths that all files share."
             )
         common = common[(has_levels if align == "cut" else covers)(axis, common)]
         if len(common) < min(2, len(usual)):
             remedy = "Try align='interpolate'" if align == "cut" else "Read that file separately"
             raise ValueError(f"{contrast}, so the files share too little {role}. {remedy}.")
+    covered = np.all([covers(axis, usual) for axis in axes.values()], axis=0)
+    if len(common) < _MOST_KEPT * covered.sum():
+        warn(
+            f"align='cut' keeps only {len(common)} of {len(usual)} {role} wavelengths, since the "
+            f"grids of {example} and {list_briefly(odd)} seldom coincide. Pass "
+            f"align='interpolate' to keep {covered.sum()}.",
+            MultiwayWarning,
+        )
+    elif len(common) < _FEW_KEPT * len(usual):
+        warn(
+            f"Only {len(common)} of {len(usual)} {role} wavelengths are in the range of all files. "
+            f"Check {list_briefly(odd)}, or read them separately.",
+            MultiwayWarning,
+        )
     return common

@@ -13,6 +13,8 @@ def core_consistency(model: Any, X: Any, *, cell_weight: Any = None) -> float:
     With the model's factors held fixed, a full Tucker core is fitted to the observed cells by
     least squares. A PARAFAC model is a core with ones on its diagonal and zeros elsewhere; the
     result is ``100 * (1 - d / n_components)``, where ``d`` is the sum of squares of the difference.
+    Where a mode has fewer levels than there are components, the data determine only a part of the
+    core. That part is compared, and its ideal sum of squares stands in for ``n_components``.
 
     Parameters
     ----------

@@ -30,8 +30,15 @@ def core_consistency(model: Any, X: Any, cell_weight: Any) -> float:
     precision = np.finfo(model.factors_[0].dtype).eps
     bases, inverses = zip(*(_basis(factor, precision) for factor in factors), strict=True)
     core = expand(_least_squares_core(observed, list(bases)), inverses)
-    core[(np.arange(n_components),) * core.ndim] -= 1.0
-    return 100 * (1 - squared_norm(core) / n_components)
+    # In a mode with fewer levels than components, the data show only a projection of the core.
+    seen = [
+        inverse @ basis.T @ factor if len(factor) < n_components else None
+        for factor, basis, inverse in zip(factors, bases, inverses, strict=True)
+    ]
+    ideal = np.zeros(core.shape)
+    ideal[(np.arange(n_components),) * core.ndim] = 1.0
+    ideal = expand(ideal, seen)
+    return 100 * (1 - squared_norm(core - ideal) / (squared_norm(ideal) or 1.0))
 
 
 def _check_training(model: Any, factors: list[Array], observed: Observed) -> None:

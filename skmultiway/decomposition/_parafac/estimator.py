@@ -32,7 +32,13 @@ from skmultiway.decomposition._parafac.fit import Settings
 from skmultiway.decomposition._parafac.model import BaseMultilinear
 from skmultiway.decomposition._parafac.penalty import fit_with_missing_weight
 from skmultiway.decomposition._parafac.schedule import why_not_lm
+from skmultiway.decomposition._parafac.soundness import ignores_outliers
 from skmultiway.exceptions import MultiwayWarning
+
+# Starts times iterations times the cube of the components, which the solves take whatever the size
+# of the array. The defaults reach it at 500 components.
+_MOST_WORK = 4e12
+_USUAL_ITERATIONS = 2000  # a larger max_iter is seldom used up
 
 
 @public("skmultiway.decomposition")
@@ -62,8 +68,8 @@ class PARAFAC(BaseMultilinear):
         estimator's ``n_components``. A list holds one ``(levels, n_components)`` factor per mode;
         labelled factors are matched with the labels of ``X``.
     n_init : int or "auto", default="auto"
-        The number of starts. They race on a compressed array, and only the promising ones run to
-        the end. ``"auto"`` is 1 if ``init`` is a list, and 16 otherwise.
+        The number of starts. They run on a compressed copy of the array, and only the best are
+        finished on the array itself. ``"auto"`` is 1 if ``init`` is a list, and 16 otherwise.
     solver : {"auto", "als", "lm"}, default="auto"
         Accelerated alternating least squares, Levenberg-Marquardt (for no constraint but
         non-negativity), or the first followed by the second where it is slow.
@@ -106,8 +112,8 @@ class PARAFAC(BaseMultilinear):
     loss_curve_ : ndarray of shape (n_iter_,)
         The best start's loss after each iteration, penalties included; it never rises.
     start_losses_ : ndarray of shape (n_init,)
-        Each start's last loss. Starts that met share theirs; one that was dropped from the race
-        keeps the loss that it had then.
+        Each start's last loss. Starts that met share theirs; one that fell far behind and was
+        stopped keeps the loss that it had then.
     fixed_components_ : ndarray of shape (n_known,)
         The component that each column of a :class:`FixedColumns` constraint became.
     shape_ : tuple of int
@@ -189,6 +195,7 @@ class PARAFAC(BaseMultilinear):
         conditions = self._check_constraints(data.labels, data.shape)
         max_iter = check_integer(self.max_iter, "max_iter", minimum=0)
         n_starts, rng = self._check_n_init(), make_generator(self.random_state)
+        _check_work(n_components, n_starts, max_iter)
         with limit_blas_threads(data.values.size <= tuning.SMALL_ARRAY):
             observed = _streamable(data, self._observe(data, cell_weight), conditions, self.solver)
             settings = Settings(
@@ -219,6 +226,7 @@ class PARAFAC(BaseMultilinear):
             _mode_constraints=conditions.names,
             _nonnegative_modes=tuple(m for m, c in enumerate(conditions.per_mode) if c.nonnegative),
             _cell_weighted=cell_weight is not None,
+            _ignored_outliers=ignores_outliers(observed, fit.factors),
         )
         stopped_at = 0 if fit.converged or fit.diverged else max_iter
         self._conclude(data, observed, fitted, troubles, stopped_at)
@@ -286,6 +294,16 @@ class PARAFAC(BaseMultilinear):
                 "Drop the constraints, or raise max_iter."
             )
         return rows
+
+
+def _check_work(n_components: int, n_starts: int, max_iter: int) -> None:
+    sweeps = min(n_starts, tuning.AUTO_STARTS) * min(max_iter, _USUAL_ITERATIONS)
+    if sweeps * n_components**3 > _MOST_WORK:
+        raise ValueError(
+            f"n_components={n_components} with {n_starts} start(s) of up to {max_iter} iterations "
+            "could run for hours. Use fewer components, or Tucker3 to compress an array, or "
+            f"n_init=1 with a max_iter of at most {int(_MOST_WORK / n_components**3)}."
+        )
 
 
 def _streamable(

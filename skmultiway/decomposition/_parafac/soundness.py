@@ -6,10 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from skmultiway._data import Observed
+from skmultiway._data._sources import without_repeats
 from skmultiway._linalg.products import unit_columns
 from skmultiway._utils import Array, list_briefly
 from skmultiway.decomposition._constraints.conditions import Conditions
-from skmultiway.decomposition._parafac.equations import observed_squares
+from skmultiway.decomposition._parafac.equations import observed_squares, residual_squares
 from skmultiway.decomposition._soundness import is_hidden
 from skmultiway.exceptions import DegeneracyWarning, MissingDataWarning, UniquenessWarning
 
@@ -18,6 +19,8 @@ _DEGENERATE_GROUP = 0.02  # what is left of the sum of squares when the group is
 _NEGLIGIBLE = 1e-7  # a component's size, relative to the array's
 _FAINT = 1e-3
 _PROPORTIONAL = 1 - 1e-10
+_IGNORED = 1e-4  # a cell's weight, relative to the mean
+_OUTLYING = 10  # the mean squared residual of such cells, relative to that of the others
 
 
 def component_troubles(
@@ -78,6 +81,24 @@ def component_troubles(
             "merged with another, so its loadings are arbitrary. Use fewer components, or looser "
             "constraints."
         )
+
+
+def ignores_outliers(observed: Observed, rows: list[Array]) -> bool:
+    """Tell whether cells of next to no weight lie far from the model of ``(R, levels)`` factors."""
+    if observed.raw_weights is None:
+        return False
+    low = without_repeats(observed.raw_weights) < _IGNORED * observed.mean_weight
+    if not low.any():
+        return False
+    ignored = Observed.from_array(observed.raw, np.broadcast_to(low * 1.0, observed.shape))
+    unfitted = [counts < len(rows[0]) for counts in observed.level_counts]  # transform skips them
+    factors = [row * ~levels for row, levels in zip(rows, unfitted, strict=True)]
+    ratio = observed.scale / ignored.scale
+    far = residual_squares(ignored, [factors[0] * ratio, *factors[1:]])
+    far -= ignored.squares_in_levels(unfitted) + _NEGLIGIBLE * ignored.sum_of_squares
+    near = residual_squares(observed, rows) / observed.mean_weight * ratio * ratio
+    share = ignored.level_counts[0].sum() / observed.level_counts[0].sum()
+    return bool(far > near * max(_OUTLYING * share, _FAINT))
 
 
 def _degenerate(cosines: Array, diverged: bool) -> Array:
