@@ -1,7 +1,5 @@
 """Requests that could never finish are refused at once, with a cheaper way."""
 
-import subprocess
-import sys
 import tracemalloc
 
 import numpy as np
@@ -36,13 +34,11 @@ def test_refusal_comes_before_any_large_allocation(request_, cheaper):
         tracemalloc.stop()
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce the cap")
-def test_a_cap_on_the_process_counts():
-    script = """
-import resource, numpy as np, skmultiway
-model = skmultiway.PARAFAC(1, n_init=1).fit(np.ones((2, 100, 100)))
-resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9, resource.getrlimit(resource.RLIMIT_AS)[1]))
-model.inverse_transform(np.ones((40_000, 1)))
-"""
-    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert "3.2 GB, and this process can have 2 GB" in result.stderr
+def test_a_cap_on_the_process_counts(monkeypatch):
+    resource = pytest.importorskip("resource")
+    model = PARAFAC(1, n_init=1).fit(np.ones((2, 100, 100)))
+    monkeypatch.setattr(resource, "getrlimit", lambda kind: (2 * 10**8, -1))
+    with pytest.raises(
+        ValueError, match=r"320 MB, and this process can have 200 MB.*a few samples"
+    ):
+        model.inverse_transform(np.ones((4000, 1)))

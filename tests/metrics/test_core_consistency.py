@@ -17,7 +17,8 @@ def dense(model, X, weights=1.0):
     rank = model.n_components
     ideal = np.zeros((rank,) * X.ndim)
     np.fill_diagonal(ideal, 1)
-    return 100 * (1 - ((core - ideal.ravel()) ** 2).sum() / rank)
+    ideal = np.linalg.lstsq(design, design @ ideal.ravel(), rcond=None)[0]  # what data can show
+    return 100 * (1 - ((core - ideal) ** 2).sum() / (ideal**2).sum())
 
 
 @pytest.mark.filterwarnings("ignore::skmultiway.exceptions.MultiwayWarning")  # any factors will do
