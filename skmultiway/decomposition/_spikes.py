@@ -71,5 +71,5 @@ def _stands_out(data: Multiway, observed: Observed, cell: list[int], size: float
         fibre[level] = 0.0
         if _STANDS_OUT * fibre.max() >= size:
             return False
-        n_neighbours += np.count_nonzero(fibre)
+        n_neighbours += int(np.count_nonzero(fibre))
     return n_neighbours >= _FEWEST_NEIGHBOURS
