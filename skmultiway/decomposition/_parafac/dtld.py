@@ -65,6 +65,9 @@ class DTLDInitializer(BaseMultilinear):
         The modes that number the slabs.
     eigenvalues_ : ndarray of shape (n_slabs, n_components)
         With ``method="slabs"``: each slab's eigenvalues, largest first; NaN if any is complex.
+    imaginary_ratios_ : ndarray of shape (n_slabs,)
+        With ``method="slabs"``: the largest ``abs(imaginary part / real part)`` among each slab's
+        eigenvalues; 0 if all are real.
     best_slab_ : int
         With ``method="slabs"``: the slab that was kept, counted from 0.
     slab_losses_ : ndarray of shape (n_slabs, 3)
@@ -82,6 +85,7 @@ class DTLDInitializer(BaseMultilinear):
 
     slab_modes_: tuple[int, ...]
     eigenvalues_: Array
+    imaginary_ratios_: Array
     best_slab_: int
     slab_losses_: Array
     _interface = DirectInterface
@@ -100,6 +104,12 @@ class DTLDInitializer(BaseMultilinear):
         self.slab_mode = slab_mode
         self.symmetric = symmetric
         self.sample_shape = sample_shape
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "eigenvalues_" in state:  # format 1 kept no complex eigenvalue, so its ratio is unknown
+            ratios = np.where(np.isnan(state["eigenvalues_"][:, 0]), np.nan, 0.0)
+            state = {"imaginary_ratios_": ratios, **state}
+        super().__setstate__(state)
 
     def fit(self, X: Any, y: Any = None) -> DTLDInitializer:
         """Decompose ``X``.
@@ -197,6 +207,13 @@ def _is_symmetric(array: Array, first: int, second: int) -> bool:
 def _slab_attributes(fit: DirectFit, n_components: int, scale: float) -> dict[str, Any]:
     eigenvalues = np.full((len(fit.real), n_components), np.nan)
     eigenvalues[fit.real, : fit.rank] = -np.sort(-fit.eigenvalues[fit.real].real, axis=1)
-    with np.errstate(over="ignore"):
+    imaginary, real = np.abs(fit.eigenvalues.imag), np.abs(fit.eigenvalues.real)
+    with np.errstate(over="ignore", divide="ignore"):
+        ratios = np.divide(imaginary, real, out=np.zeros(real.shape), where=imaginary > 0)
         losses = np.where(fit.real[:, None], fit.losses, np.nan) * scale * scale
-    return {"eigenvalues_": eigenvalues, "best_slab_": fit.best, "slab_losses_": losses}
+    return {
+        "eigenvalues_": eigenvalues,
+        "imaginary_ratios_": ratios.max(axis=1),
+        "best_slab_": fit.best,
+        "slab_losses_": losses,
+    }

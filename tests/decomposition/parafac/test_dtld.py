@@ -33,6 +33,23 @@ def test_tongue_row_of_table_1(load_array, n_components, n_failures, smallest, s
     assert model.sse_ == pytest.approx(converged, abs=0.005)
 
 
+@pytest.mark.filterwarnings("ignore:The eigenvalues of every slab")
+@pytest.mark.parametrize(("n_components", "n_complex"), [(2, 1), (3, 2), (4, 5)])
+def test_ratios_of_imaginary_to_real_parts_on_tongue(load_array, n_components, n_complex):
+    X = load_array("tongue", "centre")
+    direct = DTLDInitializer(n_components, method="slabs", slab_mode=2).fit(X)
+    left, values, right = np.linalg.svd(X.sum(axis=2))
+    left, values, right = left[:, :n_components], values[:n_components], right[:n_components]
+    roots = np.array([np.linalg.eigvals(left.T @ X[:, :, k] @ right.T / values) for k in range(5)])
+    assert_allclose(direct.imaginary_ratios_, np.abs(roots.imag / roots.real).max(axis=1))
+    assert np.count_nonzero(direct.imaginary_ratios_) == n_complex
+
+    state, released = direct.__getstate__(), DTLDInitializer()
+    ratios = state.pop("imaginary_ratios_")
+    released.__setstate__(state | {"_format_version": 1})
+    assert_allclose(released.imaginary_ratios_, np.where(ratios > 0, np.nan, 0))
+
+
 def test_every_slab_fails_for_four_tongue_components(load_array):
     X = load_array("tongue", "centre")
     with pytest.warns(MultiwayWarning, match="every slab are complex"):
