@@ -20,6 +20,7 @@ from skmultiway._utils import (
     public,
     warn,
 )
+from skmultiway.decomposition._interface import ModelInterface
 from skmultiway.decomposition._wrappers import all_steps, find_model
 from skmultiway.rotation._ascent import Goal, Search, maximise
 
@@ -107,7 +108,7 @@ class Rotator:
         self.model = find_model(model, needed_by, "core")
         self.core, self.factors = self.model.core(needed_by), self.model.factors()
         self.estimator = self.model.estimator
-        self._whole = _ending_in(self.estimator, model, needed_by)
+        self._whole = ending_in(self.estimator, model, needed_by)
         self.modes = reduced_modes(self.factors)
         check_n_init(n_init, auto=False)
         seed = int(make_generator(random_state).integers(2**31))
@@ -119,12 +120,7 @@ class Rotator:
     def check_reduced(self, value: Any, name: str) -> tuple[int, ...]:
         modes = check_modes(value, name, self.core.ndim, self.model.labels.mode_names)
         for mode in modes:
-            if mode not in self.modes:
-                raise ValueError(
-                    f"{name} names {self.model.labels.name_mode(mode)}, which this "
-                    f"{type(self.estimator).__name__} does not reduce, so it has no loadings. "
-                    f"Choose among the modes {tuple(self.modes)}."
-                )
+            check_has_loadings(self.model, mode, name)
         return modes
 
     def check_diagonal(self, core: str | None, modes: Any) -> tuple[int, ...]:
@@ -179,7 +175,16 @@ class Rotator:
         return ascent.turns
 
 
-def _ending_in(step: Any, model: Any, needed_by: str) -> Any:
+def check_has_loadings(model: ModelInterface, mode: int, name: str) -> None:
+    if mode not in (reduced := reduced_modes(model.factors())):
+        raise ValueError(
+            f"{name} names {model.labels.name_mode(mode)}, which this "
+            f"{type(model.estimator).__name__} does not reduce, so it has no loadings. "
+            f"Choose among the modes {tuple(reduced)}."
+        )
+
+
+def ending_in(step: Any, model: Any, needed_by: str) -> Any:
     """Return the Pipeline or bare step that ``model`` stands for; it must end in ``step``."""
     last = all_steps(model)[-1]
     if last is not step:
