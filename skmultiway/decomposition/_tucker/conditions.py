@@ -15,6 +15,7 @@ from skmultiway._linalg.products import unfold
 from skmultiway._utils import Array
 from skmultiway.decomposition._constraints.conditions import by_mode, read_constraint
 from skmultiway.decomposition._constraints.kinds import Basis, Constraint, Free, Nonnegative
+from skmultiway.decomposition._labelled import align_constraints
 from skmultiway.decomposition._tucker.sizes import Sizes, core_shape
 
 _ALLOWED = (
@@ -129,7 +130,7 @@ def check_side_conditions(
     on_core = of_modes.pop("core", None)
     if not (on_core is None or (isinstance(on_core, str) and on_core == "nonnegative")):
         raise ValueError(f"The constraint {on_core!r} on the core is not understood. {_ALLOWED}")
-    per_mode = list(none.per_mode)
+    per_mode, of_modes = list(none.per_mode), align_constraints(of_modes, labels, shape)
     for mode, given in by_mode(of_modes, len(shape), labels.mode_names).items():
         if given is not None:
             per_mode[mode] = _check_constraint(given, mode, shape[mode], sizes[mode], labels)

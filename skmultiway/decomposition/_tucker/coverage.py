@@ -26,8 +26,10 @@ class Coverage:
         if data.complete:
             none = [np.zeros(length, dtype=bool) for length in data.shape]
             return cls(none, np.zeros((1,) * data.ndim, dtype=bool), True)
-        counts, reduced = data.level_counts, reduced_modes(sizes)
-        fibres = count_fibres(data, reduced)
+        order, reduced = data.fastest_order(), reduced_modes(sizes)
+        moved, back = data.transposed(order), np.argsort(order).tolist()
+        counts = [moved.level_counts[place] for place in back]
+        fibres = count_fibres(moved, [back[mode] for mode in reduced]).transpose(back)
         unfitted_core = fibres < math.prod(size for size in sizes if size)
         unfitted = [
             counts[mode] < size if size else np.asarray(unfold(unfitted_core, mode).all(axis=1))

@@ -15,7 +15,7 @@ _NEGLIGIBLE = 1e-7  # an entry of the core, relative to the largest
 
 
 def leverages(core: Array, factors: Factors, training: Training) -> Array:
-    """Return the leverages of the cells, given a core and factors with no NaN."""
+    """Return the leverages of the cells, given a core and orthonormal factors with no NaN."""
     weights, reduced = training.weights, reduced_modes(factors)
     if weights is None:
         return _complete_leverages(core, factors)
@@ -38,9 +38,9 @@ def _complete_leverages(core: Array, factors: Factors) -> Array:
     The tangent space is then a sum of orthogonal parts: the changes of the core, and for each mode
     the changes of its factor that leave the factor's span.
     """
-    shape = [n if f is None else len(f) for n, f in zip(core.shape, factors, strict=True)]
-    bases = [f if f is None else np.linalg.qr(f)[0] for f in factors]
-    inside = [np.ones(n) if b is None else (b**2).sum(1) for n, b in zip(shape, bases, strict=True)]
+    inside = [
+        np.ones(n) if f is None else (f**2).sum(1) for n, f in zip(core.shape, factors, strict=True)
+    ]
     leverages = reduce(np.multiply.outer, inside)
     for mode in reduced_modes(factors):
         patterns = column_space(unfold(expand(core, without(factors, mode)), mode).T)

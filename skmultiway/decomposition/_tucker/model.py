@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from skmultiway._data import Labels, Multiway, Observed, as_result
+from skmultiway._data import Labels, Multiway, Observed, align_factors, as_result
 from skmultiway._data._projection import project_data
 from skmultiway._linalg.mode_products import expand, reduced_modes, term_squares, without
 from skmultiway._linalg.products import unfold, unit_columns
@@ -18,6 +18,7 @@ from skmultiway._utils import (
     check_integer,
     check_n_init,
     check_number,
+    collect_warnings,
     make_generator,
 )
 from skmultiway.decomposition._base import BaseDecomposition, fit_statistics
@@ -94,7 +95,7 @@ class BaseTucker(BaseDecomposition):
         conditions = self._conditions(data.shape, data.labels)
         settings = Settings(
             conditions,
-            self._check_init(data.shape, sizes),
+            self._check_init(data, sizes),
             check_n_init(self.n_init),
             check_integer(self.max_iter, "max_iter"),
             check_number(self.tol, "tol"),
@@ -129,11 +130,12 @@ class BaseTucker(BaseDecomposition):
         sizes = self._sizes(len(shape), labels.mode_names)
         return check_side_conditions(self.constraints, self.core_mask, sizes, shape, labels)
 
-    def _check_init(self, shape: tuple[int, ...], sizes: Sizes) -> str | list[Array | None]:
+    def _check_init(self, data: Multiway, sizes: Sizes) -> str | list[Array | None]:
         if not isinstance(self.init, list | tuple):
             return check_choice(self.init, "init, unless a list of factors,", ["hosvd", "random"])
-        factors = [f if f is None else np.array(f, dtype=np.float64) for f in self.init]
-        needed = [size and (length, size) for length, size in zip(shape, sizes, strict=True)]
+        init = align_factors(self.init, data.labels, data.shape, "init")
+        factors = [f if f is None else np.array(f, dtype=np.float64) for f in init]
+        needed = [size and (length, size) for length, size in zip(data.shape, sizes, strict=True)]
         shapes = [f if f is None else f.shape for f in factors]
         if shapes != needed:
             raise ValueError(f"init must list factors of the shapes {needed}; got {shapes}.")
@@ -142,7 +144,8 @@ class BaseTucker(BaseDecomposition):
         return [f if f is None else np.nan_to_num(unit_columns(f)[0]) for f in factors]
 
     def _count_parameters(self, shape: tuple[int, ...]) -> int:
-        conditions = self._conditions(shape, Labels(getattr(self, "mode_names_", None)))
+        with collect_warnings():  # the order of the levels does not change the count
+            conditions = self._conditions(shape, Labels(getattr(self, "mode_names_", None)))
         return conditions.n_parameters([np.ones(length, dtype=bool) for length in shape])
 
     @property

@@ -15,7 +15,7 @@ from skmultiway._linalg.mode_products import (
 from skmultiway._utils import Array, list_briefly
 from skmultiway.decomposition._soundness import is_hidden
 from skmultiway.decomposition._tucker.coverage import Coverage
-from skmultiway.decomposition._tucker.equations import Rereader
+from skmultiway.decomposition._tucker.equations import Rereader, sample_equations
 from skmultiway.exceptions import MissingDataWarning, UniquenessWarning
 
 
@@ -46,12 +46,17 @@ def component_troubles(
         )
     if coverage.gapless:
         return
-    core, factors = np.nan_to_num(core), [f if f is None else np.nan_to_num(f) for f in factors]
+    order = observed.fastest_order()
+    moved, core = observed.transposed(order), np.nan_to_num(core).transpose(order)
+    factors = [f if f is None else np.nan_to_num(f) for f in (factors[mode] for mode in order)]
     hidden = {}
     for mode in sorted(surplus.keys() - {0}):
-        grams = Rereader(observed).factor_equations(core, factors, mode).grams
-        seen = (np.asarray(factors[mode]) ** 2 * np.diagonal(grams, axis1=1, axis2=2)).sum(axis=0)
-        hidden[mode] = is_hidden(observed, seen, term_squares(core, factors, mode)) & ~surplus[mode]
+        if place := order.index(mode):
+            grams = Rereader(moved).factor_equations(core, factors, place).grams
+        else:
+            grams = sample_equations(moved, core, factors).grams
+        seen = (np.asarray(factors[place]) ** 2 * np.diagonal(grams, axis1=1, axis2=2)).sum(axis=0)
+        hidden[mode] = is_hidden(moved, seen, term_squares(core, factors, place)) & ~surplus[mode]
     if names := _name(labels, hidden):
         yield MissingDataWarning(
             f"These components lie mostly in missing cells, where the data do not determine them: "

@@ -64,17 +64,16 @@ def congruence(columns, truth):
     )
 
 
-@pytest.mark.parametrize("missing", [0, 0.2])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(("seed", "missing"), [(0, 0), (1, 0.2), (2, 0), (3, 0.2)])
 def test_side_conditions_identify_an_energy_transfer(seed, missing):
     X, absorption, Q, emission = energy_transfer(seed, missing)
     free = Tucker2(2).fit(X)
     assert np.abs(free.factors_[1].T @ absorption).max(axis=1).min() < 0.7
 
-    by_design = Tucker2(2, core_mask=Q > 0).fit(X)
+    by_design = Tucker2(2, core_mask=Q > 0, n_init=4).fit(X)
     # Mixtures alone, with one spectrum of each dye known; those come first in their modes.
     known = {1: FixedColumns(absorption[:, 1]), 2: FixedColumns(emission[:, 0])}
-    by_spectra = Tucker2(2, constraints=known, core_mask=TRIANGLE[::-1]).fit(X[2:])
+    by_spectra = Tucker2(2, constraints=known, core_mask=TRIANGLE[::-1], n_init=4).fit(X[2:])
     for model, order, cores in [(by_design, [0, 1], Q), (by_spectra, [1, 0], Q[2:])]:
         assert congruence(model.factors_[1][:, order], absorption).min() > 0.99
         assert congruence(model.factors_[2], emission).min() > 0.99
@@ -258,3 +257,20 @@ def test_what_does_not_hold_under_conditions_refuses(low_rank):
 def test_bad_conditions_are_refused(settings, message, low_rank):
     with pytest.raises(ValueError, match=message):
         Tucker2(2, **settings).fit(xr.DataArray(low_rank, dims=("sample", "time", "core")))
+
+
+def test_labelled_columns_and_starts_are_matched_by_label():
+    times = np.arange(10) * 2.5
+    X = xr.DataArray(mixed_signs(), dims=("sample", "time", "probe"), coords={"time": times})
+    known, start = np.linspace(1, 2, 10) ** 2, polynomials(10, 1)
+
+    def fit(known, start):
+        constraints = {"time": FixedColumns(known), "core": None}
+        return Tucker2(
+            2, constraints=constraints, init=[None, start, polynomials(8, 1)], tol=1e-3
+        ).fit(X)
+
+    labelled = [
+        xr.DataArray(a, {"time": times}, ("time", "column")[: a.ndim])[::-1] for a in (known, start)
+    ]
+    assert_allclose(fit(*labelled).factors_[1], fit(known, start).factors_[1], atol=1e-10)

@@ -225,6 +225,22 @@ def test_memory_beyond_the_input(estimator, shape, order):
     assert peak < X.nbytes / 2
 
 
+@pytest.mark.parametrize(
+    ("estimator", "shape"), [(Tucker3(1), (15, 40, 3000)), (Tucker2(1), (4, 600, 600))], ids=str
+)
+def test_memory_with_few_samples_and_scattered_gaps(estimator, shape):
+    X = np.random.default_rng(0).random(shape)
+    X[X < 0.1] = np.nan
+    tracemalloc.start()
+    try:
+        model = clone(estimator).set_params(tol=1e-2, init="random", n_init=1).fit(X)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < X.nbytes
+    assert model.sse_ == pytest.approx(np.nansum((X - model.reconstruct()) ** 2))
+
+
 @settings(max_examples=60, deadline=None, derandomize=True)
 @given(
     st.integers(0, 2**31), st.sampled_from([0, 0.2, 0.6]), st.sampled_from([None, "nonnegative"])
