@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.special import fdtri, ndtri, stdtrit
+from sklearn import config_context
 from sklearn.covariance import MinCovDet
 
 from skmultiway._linalg.solves import damped
@@ -117,7 +118,8 @@ def score_ellipsoid(scores: Array, share: float, seed: int) -> tuple[Array, Arra
     if rank and share < 1 and share * n >= 2 * (rank + 1):
         white = (scores - centre) @ whitener
         white += tuning.JITTER * np.random.default_rng(seed).standard_normal(white.shape)
-        found = MinCovDet(support_fraction=share, random_state=seed).fit(white)
+        with config_context(assume_finite=True, skip_parameter_validation=True):
+            found = MinCovDet(support_fraction=share, random_state=seed).fit(white)
         variances, directions = np.linalg.eigh(found.covariance_)
         if variances[0] > (10 * tuning.JITTER) ** 2:
             centre = centre + found.location_ @ np.linalg.pinv(whitener)

@@ -32,7 +32,7 @@ from skmultiway.decomposition._robust.distances import (
     residual_distance,
     score_ellipsoid,
 )
-from skmultiway.decomposition._robust.fit import fit_robust
+from skmultiway.decomposition._robust.fit import RobustProblem
 from skmultiway.decomposition._robust.interface import RobustInterface
 
 
@@ -173,14 +173,14 @@ class RobustPARAFAC(PARAFAC):
         unit = power_of_two(float(np.median(heights[heights > 0].astype(np.float64))))
         array = array.astype(np.float64) / unit
         with limit_blas_threads(array.size <= SMALL_ARRAY):
-            fit = fit_robust(array, settings, share, weight, data.is_subset, rng)
+            end, found = RobustProblem(array, settings, share, weight, data.is_subset, rng).solve()
             regular = self._observe(
-                replace(data, values=_blank(array * unit, fit.cells.outlying, fit.outliers))
+                replace(data, values=_blank(array * unit, found.cells.outlying, found.outliers))
             )
-            rows = [fit.cells.scores.T * (unit / regular.scale), *fit.last.factors[1:]]
-            conditions, last = settings.conditions, fit.last
+            rows = [found.cells.scores.T * (unit / regular.scale), *end.fit.factors[1:]]
+            conditions, last = settings.conditions, end.fit
             fitted, order, troubles = self._describe(
-                data, regular, rows, conditions, last.diverged, fit.loose
+                data, regular, rows, conditions, last.diverged, end.loose
             )
             factors = [np.nan_to_num(factor.astype(np.float64)) for factor in fitted["factors_"]]
             sse = residual_squares(
@@ -190,30 +190,30 @@ class RobustPARAFAC(PARAFAC):
             pairs = zip(rows[1:], factors[1:], strict=True)
             cosines = np.prod([(old[order] * new.T).sum(axis=1) for old, new in pairs], axis=0)
             turn = np.eye(len(order))[:, order] * np.where(cosines < 0, -1.0, 1.0)
-            known = ~np.isnan(fit.distance)
-            scores = np.where(known[:, None], fit.cells.scores @ turn, np.nan)
+            known = ~np.isnan(found.distance)
+            scores = np.where(known[:, None], found.cells.scores @ turn, np.nan)
             centre, whitener, score_cutoff = score_ellipsoid(
-                scores[known & ~fit.outliers], share, int(rng.integers(2**31))
+                scores[known & ~found.outliers], share, int(rng.integers(2**31))
             )
         fitted["factors_"][0] = as_result(scores * unit, data)
         losses, starts = (x * (unit / regular.scale) ** 2 for x in (last.losses, last.start_losses))
         fitted |= fit_statistics(regular, losses, starts, last.n_iter, last.converged, sse)
         fitted.update(
-            outliers_=fit.outliers,
-            outlying_cells_=fit.cells.outlying.reshape(
+            outliers_=found.outliers,
+            outlying_cells_=found.cells.outlying.reshape(
                 (len(array), -1) if data.flattened else data.shape
             ),
-            residual_distance_=fit.distance * unit,
+            residual_distance_=found.distance * unit,
             score_distance_=np.linalg.norm((scores - centre) @ whitener, axis=1),
-            residual_cutoff_=fit.cutoff * unit,
+            residual_cutoff_=found.cutoff * unit,
             score_cutoff_=score_cutoff,
-            missing_weight_=fit.missing_weight,
+            missing_weight_=end.missing_weight,
             fixed_components_=np.argsort(order)[: conditions.n_known],
             _nonnegative_modes=tuple(m for m, c in enumerate(conditions.per_mode) if c.nonnegative),
             _share=share,
             _unit=unit,
-            _residual_scale=tuple(fit.scale),
-            _loading_error=turn.T @ fit.loading_error @ turn,
+            _residual_scale=tuple(found.scale),
+            _loading_error=turn.T @ found.loading_error @ turn,
             _ellipsoid=(centre, whitener),
         )
         stopped_at = 0 if last.converged or last.diverged else settings.max_iter

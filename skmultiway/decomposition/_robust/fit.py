@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from skmultiway._data import Observed
+from skmultiway._data import Labels, Observed
+from skmultiway._data._zeros import false_zeros
 from skmultiway._linalg.products import khatri_rao, unit_columns
 from skmultiway._utils import Array
 from skmultiway.decomposition._parafac.fit import ParafacFit, Settings
@@ -19,15 +21,29 @@ from skmultiway.decomposition._robust.distances import (
     residual_distance,
     residual_scale,
 )
-from skmultiway.decomposition._robust.start import damping, subspace_residuals, without_spikes
+from skmultiway.decomposition._robust.start import (
+    damping,
+    subspace_residuals,
+    trimmed_loss,
+    without_spikes,
+)
 
 
 @dataclass
-class RobustFit:
-    last: ParafacFit  # of the regular samples; the rows of all modes but 0 have unit length
+class Round:
+    """A least-squares fit to some cells of the samples, each sample times its scale."""
+
+    fit: ParafacFit  # without the samples of scale 0; the rows of the other modes have unit length
+    scales: Array
+    outlying: Array
     missing_weight: float
     loose: Array | bool  # the components that the missing cells leave poorly determined
-    cells: CellFit  # of all samples
+
+
+class Verdict(NamedTuple):
+    """All samples, judged by the loadings of a round."""
+
+    cells: CellFit
     loading_error: Array
     scale: ResidualScale
     distance: Array
@@ -38,87 +54,130 @@ class RobustFit:
         return self.distance > self.cutoff
 
 
-def fit_robust(
-    X: Array,
-    settings: Settings,
-    share: float,
-    missing_weight: float | None,
-    held_out: bool,
-    rng: np.random.Generator,
-) -> RobustFit:
-    """Fit an array with NaN for its missing cells, trusting this ``share`` of the samples."""
-    size, nonnegative = settings.n_components, settings.conditions.per_mode[0].nonnegative
-    seen = ~np.isnan(X).reshape(len(X), -1)
-    values = np.where(seen, X.reshape(seen.shape), 0.0)
-    usable = (seen.sum(axis=1) >= size) & values.any(axis=1)
-    n_usable = int(usable.sum())
-    n_support = min(n_usable, max(math.ceil(share * n_usable), size + 1))
-    if not n_usable:
-        raise ValueError(
-            f"No sample has as many observed cells as the {size} components. Use fewer components."
-        )
+class RobustProblem:
+    """An array with NaN for its missing cells, of whose samples this ``share`` is trusted."""
 
-    def judge(
-        cells: CellFit, patterns: Array, error: Array, fitted: Array
-    ) -> tuple[ResidualScale, Array, float]:
-        scale = residual_scale(cells, patterns, error, fitted, share)
+    def __init__(
+        self,
+        X: Array,
+        settings: Settings,
+        share: float,
+        missing_weight: float | None,
+        held_out: bool,
+        rng: np.random.Generator,
+    ) -> None:
+        self.X, self.settings, self.share, self.rng = X, settings, share, rng
+        self.missing_weight, self.held_out = missing_weight, held_out
+        self.size, self.nonnegative = (
+            settings.n_components,
+            settings.conditions.per_mode[0].nonnegative,
+        )
+        self.seen = ~np.isnan(X).reshape(len(X), -1)
+        self.values = np.where(self.seen, X.reshape(len(X), -1), 0.0)
+        self.usable = (self.seen.sum(axis=1) >= self.size) & self.values.any(axis=1)
+        if not (n := int(self.usable.sum())):
+            raise ValueError(
+                f"No sample has as many observed cells as the {self.size} components. Use fewer "
+                "components."
+            )
+        self.n_support = min(n, max(math.ceil(share * n), self.size + 1))
+
+    def solve(self) -> tuple[Round, Verdict]:
+        """Return the last round, which ran to convergence, and the verdict of its loadings."""
+        now = self._start()
+        for turn in range(tuning.MOST_ROUNDS):
+            cells = self._flag(now, tuning.CELL_LIMIT)
+            scales = 1.0 * (self.usable & ~self._judge(now, cells).outliers)
+            changed = np.mean((cells.outlying != now.outlying)[scales > 0])
+            if turn and (scales == now.scales).all() and changed <= tuning.SETTLED:
+                break
+            now = self._refit(now, cells, scales)
+        now = self._refit(now, cells, scales, last=True)
+        # A level that the regular samples do not determine says nothing about any sample.
+        counts = Observed.from_array(self.X[scales > 0]).level_counts
+        rows = [
+            np.where(n < (self.size if self.settings.conditions.by_level(mode) else 1), np.nan, row)
+            for mode, (n, row) in enumerate(zip(counts, now.fit.factors, strict=True))
+        ]
+        return now, self._judge(now, fit_samples(self.X, khatri_rao(rows[1:]), self.nonnegative))
+
+    def _start(self) -> Round:
+        """Return a fit in which the samples that fit badly are scaled down, and not yet left out.
+
+        Spikes can mislead the choice of those samples. So it is made again once the first fit has
+        shown the spikes, and followed if it promises a far better fit.
+        """
+        trusted = self.seen
+        if false_zeros(Observed.from_array(self.X), Labels()):  # the same in all samples, often
+            trusted = trusted & (self.values != 0)
+        cleaned, best, least = without_spikes(self.values, trusted), None, np.inf
+        for _ in range(tuning.MOST_STARTS):
+            residuals = subspace_residuals(
+                cleaned[self.usable], self.size, self.n_support, self.rng
+            )
+            if trimmed_loss(residuals, self.n_support) > least + math.log(tuning.WORTH_RESTARTING):
+                break
+            now, residuals, cleaned = self._damped_fit(cleaned, trusted, residuals)
+            if (loss := trimmed_loss(residuals, self.n_support)) < least:
+                best, least = now, loss
+        assert best is not None
+        return best
+
+    def _damped_fit(
+        self, cleaned: Array, trusted: Array, residuals: Array
+    ) -> tuple[Round, Array, Array]:
+        """Return a fit from scratch, its residuals' lengths, and the samples cleaned by it."""
+        rough = replace(self.settings, tol=max(self.settings.tol, tuning.START_TOL))
+        array = np.where(trusted, cleaned, np.nan)
+        now = self._fit(array, self._damping(residuals), rough, self.missing_weight)
+        now.outlying = self.seen & (array != self.values)
+        for limit in tuning.FIRST_LIMITS:
+            cells, factors = self._flag(now, limit), now.fit.factors
+            patterns = khatri_rao(factors[1:])
+            residuals = plain_residuals(cells, patterns, loading_error(factors))[self.usable]
+            now = self._refit(now, cells, self._damping(residuals))
+        cleaned = np.where(self.seen & ~cells.outlying, self.values, cells.scores @ patterns)
+        return now, residuals * np.sqrt(cells.n_kept[self.usable]), cleaned
+
+    def _damping(self, residuals: Array) -> Array:
+        scales = np.zeros(len(self.X))
+        scales[self.usable] = damping(residuals)
+        return scales
+
+    def _flag(self, now: Round, limit: float) -> CellFit:
+        known = self.seen & self.seen[now.scales > 0].any(axis=0)
+        patterns = khatri_rao(now.fit.factors[1:])
+        return fit_cells(self.values, known, patterns, self.nonnegative, now.outlying, 2, limit)
+
+    def _judge(self, now: Round, cells: CellFit) -> Verdict:
+        patterns, error = khatri_rao(now.fit.factors[1:]), loading_error(now.fit.factors)
+        scale = residual_scale(cells, patterns, error, now.scales > 0.5, self.share)
         distance = residual_distance(cells, patterns, error, scale)
         # The margin keeps the last sample of the support within the cut-off, whatever the rounding.
-        last = np.sort(np.nan_to_num(distance[usable]))[n_support - 1] * (1 + 1e-3)
-        return scale, distance, max(scale.cutoff, float(last))
+        last = np.sort(np.nan_to_num(distance[self.usable]))[self.n_support - 1] * (1 + 1e-3)
+        return Verdict(cells, error, scale, distance, max(scale.cutoff, float(last)))
 
-    def solve(
-        cells: Array, kept: Array, scales: Array, how: Settings, weight: float | None
-    ) -> tuple[ParafacFit, float, Array | bool]:
-        """Fit the ``kept`` cells of the samples times their ``scales``, where those are not 0."""
-        rows = scales > 0
-        array = np.where(kept[rows], cells[rows] * scales[rows, None], np.nan)
-        data = Observed.from_array(array.reshape(-1, *X.shape[1:]))
+    def _refit(self, now: Round, cells: CellFit, scales: Array, last: bool = False) -> Round:
+        start = [(cells.scores.T * scales)[:, scales > 0], *now.fit.factors[1:]]
+        how = replace(self.settings, init=start, n_starts=1)
+        if not last:
+            how = replace(how, max_iter=min(how.max_iter, tuning.ROUND_SWEEPS), solver="als")
+        array = np.where(self.seen & ~cells.outlying, self.values, np.nan)
+        weight = now.missing_weight or (self.missing_weight if last else 0.0)
+        return replace(self._fit(array, scales, how, weight, last), outlying=cells.outlying)
+
+    def _fit(
+        self, array: Array, scales: Array, how: Settings, weight: float | None, check: bool = True
+    ) -> Round:
+        """Fit flattened samples; ``check`` whether their missing cells hide a component."""
+        scaled = (array * scales[:, None])[scales > 0]
+        data = Observed.from_array(scaled.reshape(-1, *self.X.shape[1:]))
         if not isinstance(how.init, str):
-            first = (how.init[0] * scales)[:, rows] / data.scale
-            how = replace(how, init=[first, *how.init[1:]], n_starts=1)
-        fit, weight, loose = fit_with_missing_weight(data, how, weight, held_out, rng)
+            how = replace(how, init=[how.init[0] / data.scale, *how.init[1:]])
+        unchecked = self.held_out or not check
+        fit, weight, loose = fit_with_missing_weight(data, how, weight, unchecked, self.rng)
         units, lengths = zip(*(unit_columns(row.T) for row in fit.factors[1:]), strict=True)
         scores = fit.factors[0] * (np.prod(lengths, axis=0) * data.scale)[:, None]
-        losses, starts = (x * data.scale**2 for x in (fit.losses, fit.start_losses))
-        factors = [scores, *(unit.T for unit in units)]
-        return replace(fit, factors=factors, losses=losses, start_losses=starts), weight, loose
-
-    filtered, scales = without_spikes(values, seen), np.zeros(len(X))
-    scales[usable] = damping(subspace_residuals(filtered[usable], size, n_support, rng))
-    rough = replace(settings, tol=max(settings.tol, tuning.START_TOL))
-    fit, weight, _ = solve(filtered, seen, scales, rough, missing_weight)
-
-    brief = replace(settings, max_iter=min(settings.max_iter, tuning.ROUND_SWEEPS), solver="als")
-    outlying = seen & (filtered != values)
-    for turn in range(tuning.MOST_ROUNDS):
-        patterns, error = khatri_rao(fit.factors[1:]), loading_error(fit.factors)
-        before, was_outlying, scales = scales, outlying, np.zeros(len(X))
-        known = seen & seen[before > 0].any(axis=0)
-        limit = tuning.STRICT_LIMIT if turn < tuning.STRICT_ROUNDS else tuning.CELL_LIMIT
-        cells = fit_cells(values, known, patterns, nonnegative, outlying, 1 if turn else 3, limit)
-        if turn < tuning.DAMPED_ROUNDS:
-            scales[usable] = damping(plain_residuals(cells, patterns, error)[usable])
-        else:
-            _, distance, cutoff = judge(cells, patterns, error, before > 0.5)
-            scales[usable & ~(distance > cutoff)] = 1.0
-        outlying, start = cells.outlying, [cells.scores.T, *fit.factors[1:]]
-        changed = np.mean((outlying != was_outlying)[scales > 0])
-        if turn > tuning.DAMPED_ROUNDS and (scales == before).all() and changed <= tuning.SETTLED:
-            break
-        fit = solve(values, seen & ~outlying, scales, replace(brief, init=start), weight or 0.0)[0]
-    last = replace(settings, init=start)
-    fit, weight, loose = solve(values, seen & ~outlying, scales, last, weight or missing_weight)
-
-    # A level that the regular samples do not determine says nothing about any sample.
-    counts = Observed.from_array(
-        np.where(seen, 0.0, np.nan)[scales > 0].reshape(-1, *X.shape[1:])
-    ).level_counts
-    needed = [size if settings.conditions.by_level(mode) else 1 for mode in range(X.ndim)]
-    rows = [
-        np.where(n < k, np.nan, row) for n, k, row in zip(counts, needed, fit.factors, strict=True)
-    ]
-    patterns, error = khatri_rao(rows[1:]), loading_error(fit.factors)
-    cells = fit_samples(X, patterns, nonnegative)
-    verdict = judge(cells, np.nan_to_num(patterns), error, scales > 0)
-    return RobustFit(fit, weight, loose, cells, error, *verdict)
+        fit.factors = [scores, *(unit.T for unit in units)]
+        fit.losses, fit.start_losses = fit.losses * data.scale**2, fit.start_losses * data.scale**2
+        return Round(fit, scales, np.zeros_like(self.seen), weight, loose)

@@ -50,7 +50,14 @@ def subspace_residuals(rows: Array, size: int, n_support: int, rng: np.random.Ge
         bases = np.linalg.eigh((points.T * scales[:, None] ** 2) @ points)[1][..., -size:]
         squares = np.maximum(totals - ((points @ bases) ** 2).sum(axis=2), 1e-12 * totals)
         scales = damping(np.sqrt(squares))
-    floor = max(np.median(squares, axis=1).min(), np.finfo(float).tiny)
-    logs = np.log(np.maximum(np.sort(squares, axis=1), floor))
-    logs[:, n_support:] *= tuning.BEYOND_SUPPORT
-    return np.sqrt(squares[np.argmin(logs.sum(axis=1))])
+    return np.sqrt(squares[np.argmin(trimmed_loss(squares, n_support))])
+
+
+def trimmed_loss(residuals: Array, n_support: int) -> Array:
+    """Return the mean logarithm of the support's residuals, by last axis.
+
+    The best half counts as the median, so that a fit gains nothing by favouring a few samples.
+    """
+    floor = np.maximum(np.median(residuals, axis=-1, keepdims=True), np.finfo(float).tiny)
+    weights = np.where(np.arange(residuals.shape[-1]) < n_support, 1.0, tuning.BEYOND_SUPPORT)
+    return np.log(np.maximum(np.sort(residuals), floor)) @ weights / weights.sum()

@@ -12,7 +12,7 @@ FORGIVEN_CELLS = 0.05  # the share of a sample that may be outlying without rais
 # Samples
 RESIDUAL_QUANTILE = 0.995  # with the usual 0.975, one clean array in ten loses 2 of 20 samples
 SCORE_QUANTILE = 0.99
-LEAST_SPREAD = 0.05  # of log distances, so that a tenth more noise never makes an outlier
+LEAST_SPREAD = 0.08  # of log distances, so that a fifth more noise never makes an outlier
 N_KNEES = 100  # sizes that are tried as the one from which residuals grow with the sample
 KNEE_PRICE = 4.0  # in squared standard deviations, as for any further parameter
 JITTER = 1e-4  # standard deviations; it keeps the subsets of MinCovDet from being singular
@@ -24,10 +24,11 @@ SUBSET_STEPS = 3
 SPARE_DIRECTIONS = 20  # beside the components, in which those subsets are compared
 BEYOND_SUPPORT = 0.05  # the say of the worst samples: enough to keep a rare component in a tie
 START_TOL = 1e-6
+FIRST_LIMITS = (STRICT_LIMIT,) * 3 + (CELL_LIMIT,)  # of the rounds in which all samples are fitted
+MOST_STARTS = 2
+WORTH_RESTARTING = 0.7  # of the residuals; a subspace always fits a little better than PARAFAC
 
 # Rounds of flagging and fitting
-STRICT_ROUNDS = 4  # under the strict limit
-DAMPED_ROUNDS = 6  # in which all samples are fitted, and those that fit badly are scaled down
 MOST_ROUNDS = 30
-ROUND_SWEEPS = 10
+ROUND_SWEEPS = 6
 SETTLED = 1e-3  # the share of the cells that may still change sides in the last round

@@ -109,7 +109,7 @@ def test_clean_samples_of_unequal_size_are_seldom_flagged(n_samples, noise_grows
 
 
 @pytest.mark.filterwarnings("ignore:X has exact zeros")
-@pytest.mark.parametrize("constraints", [None])
+@pytest.mark.parametrize("constraints", [None, "nonnegative"])
 def test_dorrit(load_npz, constraints):
     arrays = load_npz("dorrit")
     model = RobustPARAFAC(4, constraints=constraints).fit(arrays["X"])
