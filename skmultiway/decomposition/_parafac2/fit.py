@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from skmultiway._data import Observed
+from skmultiway._data._block import distinct_rows
 from skmultiway._data._projection import sketch_mode
 from skmultiway._linalg.conventions import column_signs
 from skmultiway._optimize.iteration import Run
@@ -22,8 +23,14 @@ from skmultiway.decomposition._parafac2 import tuning
 from skmultiway.decomposition._parafac2.missing import Imputing, fill
 from skmultiway.decomposition._parafac2.nonnegative import bound_profiles
 from skmultiway.decomposition._parafac2.problem import Parafac2Problem, rotations, triangles
-from skmultiway.decomposition._parafac2.scores import Scorer, sample_signs
-from skmultiway.decomposition._parafac2.starts import Starts
+from skmultiway.decomposition._parafac2.scores import (
+    Scorer,
+    discord,
+    merit,
+    same_signs,
+    sample_signs,
+)
+from skmultiway.decomposition._parafac2.starts import Starts, from_spectra
 
 
 @dataclass(frozen=True)
@@ -140,18 +147,29 @@ def _compress(full: Parafac2Problem) -> tuple[Parafac2Problem, Array, Array]:
 
 
 def _resolve_signs(problem: Parafac2Problem, squares: Array, run: Run, max_iter: int) -> Array:
-    """Give the scores the signs that new slabs would get, and refit, until those stay."""
+    """Refit with positive scores, and then with the signs that new slabs would get, if it pays."""
+
+    def factors_of(run: Run) -> list[Array]:
+        return _oriented(problem.split(run.point))
+
+    def better(point: Array, old: Run) -> Run:
+        finish(problem, new := Run(point), max_iter)
+        added = (discord(factors_of(new)[0]) - discord(factors_of(old)[0])).sum()
+        return new if merit(new.loss, old.loss, added) > 0 else old
+
     finish(problem, run, max_iter)
     if problem.conditions.per_mode[0].nonnegative or problem.size == 1:
         return run.point
+    if factors_of(run)[0].min() < 0:
+        run = better(from_spectra(problem, factors_of(run)[2]), run)
     for _ in range(tuning.SIGN_ROUNDS):
-        old, shape, spectra = _oriented(problem.split(run.point))
+        old, shape, spectra = factors_of(before := run)
         reduced = spectra if problem.basis is None else spectra @ problem.basis.T
         scores = Scorer(shape, reduced, False).search(problem.slabs, squares, 0)
-        if (np.abs(np.sign(scores * old).sum(axis=0)) == problem.size)[old.all(axis=0)].all():
+        if not same_signs(scores, old).all():
+            run = better(problem.join([scores, shape, spectra]), run)
+        if run is before:
             break
-        run = Run(problem.join([scores, shape, spectra]))
-        finish(problem, run, max_iter)
     return run.point
 
 
@@ -170,6 +188,8 @@ def _profiles(slabs: Array, present: Array, factors: list[Array]) -> Array:
     """Return ``P[i] @ H``, within each slab's own rows even where the data leave it open."""
     scores, shape, spectra = factors
     products, profiles = slabs @ spectra.T, np.zeros((*present.shape, len(shape)))
-    for i, rows in enumerate(present):
-        profiles[i, rows] = rotations(products[i, rows], scores[:, [i]], shape)[0] @ shape.T
+    first, group = distinct_rows(present)
+    for number, rows in enumerate(present[first]):
+        some = np.ix_(group == number, rows)
+        profiles[some] = rotations(products[some], scores[:, group == number], shape) @ shape.T
     return profiles

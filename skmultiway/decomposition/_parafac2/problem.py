@@ -98,7 +98,9 @@ class Parafac2Problem(ParafacProblem):
 
     def find_twins(self, runs: Sequence[Run]) -> Array:
         scores, _, spectra = self.split(np.concatenate([run.point for run in runs]))
-        products = np.abs((scores @ scores.T) * (spectra @ spectra.T))  # H can be rotated
+        products = np.abs(
+            (np.abs(scores) @ np.abs(scores).T) * (spectra @ spectra.T)
+        )  # H can be rotated
         sizes = np.maximum(np.sqrt(products.diagonal()), 1e-150)
         cosines = (products / sizes / sizes[:, None]).reshape(len(runs), self.size, len(runs), -1)
         covered = np.all(cosines.max(axis=1) > tuning.SAME_COMPONENT, axis=2)

@@ -3,6 +3,8 @@
 Scores are ``(R, n_samples)``. Each slab is treated on its own, whichever others come with it.
 """
 
+from typing import Any
+
 import numpy as np
 
 from skmultiway._linalg.solves import solve_free, solve_nonnegative
@@ -10,17 +12,24 @@ from skmultiway._utils import Array
 from skmultiway.decomposition._parafac2 import tuning
 from skmultiway.decomposition._parafac2.problem import rotations, triangles
 
+_ROUNDING = 1e-13  # of a slab's sum of squares
+
 
 def discord(scores: Array) -> Array:
     """Return the squares of each sample's scores that go against its other ones."""
     return ((scores**2).sum(axis=0) - np.abs((scores * np.abs(scores)).sum(axis=0))) / 2
 
 
-def is_better(loss: Array, scores: Array, old_loss: Array, old_scores: Array) -> Array:
-    """Tell where a change of signs pays for the discord that it adds, or the reverse."""
-    price = tuning.DISCORD_PRICE * (discord(scores) - discord(old_scores))
+def merit(loss: Any, old_loss: Any, added_discord: Any) -> Any:
+    """Return what a change of signs gains, less the price of the discord that it adds."""
     most = tuning.DECISIVE_GAIN * np.maximum(loss, old_loss)
-    return old_loss - loss > np.clip(price, -most, most) + 1e-13 * (scores**2).sum(axis=0)
+    return old_loss - loss - np.clip(tuning.DISCORD_PRICE * added_discord, -most, most)
+
+
+def same_signs(scores: Array, others: Array) -> Array:
+    """Tell for each sample whether the signs agree, but for that of the whole slab."""
+    products = scores * others
+    return (products.min(axis=0) >= 0) | (products.max(axis=0) <= 0)
 
 
 def sample_signs(scores: Array) -> Array:
@@ -59,23 +68,31 @@ class Scorer:
         profiles = products @ np.linalg.pinv(self.spectra @ self.spectra.T, 1e-12, hermitian=True)
         scores = np.linalg.norm(profiles, axis=1).T
         scores, gains = self.settle(products, scores, tuning.TRIAL_STEPS)
-        left = np.arange(len(slabs))
-        # With two components, changing either sign comes to the same.
-        flips = 1 - 2 * np.eye(size)[: 0 if self.nonnegative else size - (size < 3)]
+        losses = squares - gains
+        least = squares - np.einsum("ijr,ijr->i", profiles, products)  # with quite free profiles
         # Several signs may have to change at once; those of the cross products suggest which.
         agreement = (profiles.swapaxes(1, 2) @ profiles) * (self.shape @ self.shape.T)
         suggested = np.linalg.eigh(agreement * (1 - np.eye(size)))[1][:, :, -1].T
-        for attempt in range(size if len(flips) else 0):
-            trials = [scores[:, left] * flip[:, None] for flip in flips]
-            trials += [np.copysign(scores, suggested)] * (attempt == 0 and size > 3)
-            changed = np.zeros(len(left), dtype=bool)
-            for trial in trials:
-                new, gained = self.settle(products[left], trial, tuning.TRIAL_STEPS)
-                losses = squares[left] - gained, squares[left] - gains[left]
-                better = is_better(losses[0], new, losses[1], scores[:, left])
-                changed |= better & (np.abs(np.sign(new * scores[:, left]).sum(axis=0)) < size)
-                scores[:, left[better]], gains[left[better]] = new[:, better], gained[better]
-            if not len(left := left[changed]):
+        flips, left = 1 - 2 * np.eye(size)[:, :, None], np.arange(len(slabs))
+        for _ in range(0 if self.nonnegative or size == 1 else size):
+            old = scores[:, left]
+            trials = np.hstack([*(old * flips), np.copysign(old, suggested[:, left])])
+            which = np.tile(left, size + 1)
+            before = discord(scores)
+            hopeful = merit(least[which], losses[which], discord(trials) - before[which]) > 0
+            hopeful &= ~same_signs(trials, scores[:, which])
+            which = which[hopeful]
+            if not len(which):
                 break
+            new, gains = self.settle(products[which], trials[:, hopeful], tuning.TRIAL_STEPS)
+            merits = merit(squares[which] - gains, losses[which], discord(new) - before[which])
+            order = np.argsort(-merits, kind="stable")
+            best = order[np.unique(which[order], return_index=True)[1]]
+            best = best[
+                (merits > _ROUNDING * squares[which])[best]
+                & ~same_signs(new, scores[:, which])[best]
+            ]
+            left = which[best]
+            scores[:, left], losses[left] = new[:, best], squares[left] - gains[best]
         scores = self.settle(products, scores, n_steps)[0]
         return scores * sample_signs(scores)

@@ -77,8 +77,8 @@ def pure_rows(
     chosen, basis = [], rows[:0] if basis is None else basis
     squares = np.einsum("jk,jk->j", rows, rows) - ((rows @ basis.T) ** 2).sum(axis=1)
     for _ in range(size):
-        squares = np.maximum(squares, 1e-300)
-        row = squares.argmax() if rng is None else rng.choice(len(rows), p=squares / squares.sum())
+        totals = np.maximum(squares, 0.0).cumsum()
+        row = squares.argmax() if rng is None else totals.searchsorted(rng.random() * totals[-1])
         chosen.append(rows[row])
         new = unit_columns((rows[row] - basis @ rows[row] @ basis)[:, None])[0]
         basis, squares = np.vstack([basis, new.T]), squares - (rows @ new)[:, 0] ** 2

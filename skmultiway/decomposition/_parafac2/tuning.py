@@ -21,8 +21,8 @@ LEAST_SCORE = 1e-7  # relative to the largest of its sample; far above rounding
 # that share of the sample's loss. The first asks for a cosine of 0.22 between two profiles.
 DISCORD_PRICE = 0.2
 DECISIVE_GAIN = 0.75
-TRIAL_STEPS = 4  # by which a change of sign is judged
-SIGN_ROUNDS = 5
+TRIAL_STEPS = 3  # by which a change of sign is judged
+SIGN_ROUNDS = 4
 
 # New samples
 SETTLED = 1e-9  # the change of a sample's scores in one step, relative to the largest
