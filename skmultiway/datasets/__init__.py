@@ -13,7 +13,6 @@ __all__ = [
     "make_calibration",
     "make_chromatography",
     "make_fluorescence",
-    "make_fluorescence",
     "make_outliers",
     "make_parafac",
     "make_tucker",

@@ -7,7 +7,6 @@ import numpy as np
 from sklearn.base import clone
 
 from skmultiway._data import Cells
-from skmultiway._linalg.products import triple_cosines
 from skmultiway._utils import collect_warnings, public
 from skmultiway.decomposition._interface import ModelInterface
 from skmultiway.decomposition._wrappers import find_model, preprocess
@@ -82,7 +81,7 @@ def rank_evidence(estimator: Any, X: Any, y: Any = None) -> dict[str, float]:
         parameters_per_cell=sum(m.n_parameters for m in fits) / sum(cells),
         replication=replication,
         core_consistency=float(core),
-        overlap=float(np.average([overlap(m) for m in fits], weights=cells)),
+        overlap=float(np.average([m.overlap() for m in fits], weights=cells)),
     )
 
 
@@ -119,16 +118,3 @@ def replicate(estimator: Any, X: Any, y: Any = None) -> tuple[Any, float]:
     except ValueError:
         return None, np.nan
     return again, float(min(cosines.min() for cosines in congruences.values()))
-
-
-def overlap(model: ModelInterface) -> float:
-    """Return the highest congruence between two components in any one mode.
-
-    A component that mends a shifted peak, an inner-filter effect or scatter copies another's
-    loadings in some mode.
-    """
-    if "components" not in model.offers:
-        return 0.0
-    factors = (f[levels] for f, levels in zip(model.factors(), model.fitted_levels(), strict=True))
-    cosines = (np.triu(triple_cosines([factor]), 1) for factor in factors if len(factor) > 1)
-    return float(max((np.abs(pairs).max() for pairs in cosines), default=0.0))

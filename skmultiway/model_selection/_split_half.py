@@ -19,7 +19,8 @@ from skmultiway._utils import (
     public,
     report,
 )
-from skmultiway.model_selection._groups import deal_halves, read_groups
+from skmultiway.inspection._groups import read_groups
+from skmultiway.model_selection._groups import deal_halves
 from skmultiway.model_selection._steps import last_model, run_fits, sample_shape_of, takes_cells
 
 _MOST_SPLITS = 255
@@ -233,7 +234,8 @@ def _take(estimator: Any, data: Multiway, mode: int, levels: Array) -> Any:
     X = data.source
     if data.cells is None and mode == 0:
         return _safe_indexing(X, levels)
-    if data.cells is None and sample_shape_of(estimator) is None:
+    plain = hasattr(X, "dims") or not data.labels.levels  # other labels travel with the cells
+    if data.cells is None and sample_shape_of(estimator) is None and plain:
         return (X if hasattr(X, "dims") else data.values)[(slice(None),) * mode + (levels,)]
     if not takes_cells(estimator):
         raise ValueError(

@@ -11,7 +11,7 @@ from skmultiway._utils import collect_warnings
 from skmultiway.decomposition._interface import ModelInterface
 from skmultiway.decomposition._wrappers import preprocess
 from skmultiway.inspection import influence
-from skmultiway.model_selection._evidence import overlap, replicate
+from skmultiway.model_selection._evidence import replicate
 from skmultiway.model_selection._splitters import Split
 from skmultiway.model_selection._steps import last_model
 
@@ -63,7 +63,7 @@ def _describe(trial: Trial, model: ModelInterface, X: Any) -> None:
     if "leverages" in model.offers:
         columns = {"loo_score": lambda: _leave_one_out(step, X, trial.figures), **columns}
     if "components" in model.offers:
-        columns["overlap"] = lambda: overlap(model)
+        columns["overlap"] = model.overlap
     trial.diagnostics = list(columns)
     for name, column in columns.items():
         with collect_warnings() as caught:

@@ -128,3 +128,9 @@ def test_dissolved_organic_matter_gives_the_published_loadings(load_npz):
     model = make_pipeline(*steps, PARAFAC(6, constraints="nonnegative")).fit(X)
     published = [np.ones((206, 6)), dom["published_emission"], dom["published_excitation"]]
     assert worst_congruence(model[-1].factors_, published) >= 0.98
+
+
+def test_weights_alone_leave_no_missing_cell_to_weigh(low_rank):
+    weights = np.linspace(1, 2, 8)
+    model = PARAFAC(2, missing_weight=0.5, n_init=1).fit(low_rank, cell_weight=weights)
+    assert model.missing_weight_ == 0
