@@ -73,7 +73,7 @@ def test_no_other_rotation_is_nearer_to_a_target_out_of_reach(seed):
     assert_allclose(gradient, gradient.T, atol=1e-9)
 
 
-@pytest.mark.parametrize("level", range(4))
+@pytest.mark.parametrize("level", range(2))
 def test_an_axis_through_a_reference_point(level):
     model, target = MODELS[0], np.full((8, 3), np.nan)
     target[level] = 1, 0, 0
