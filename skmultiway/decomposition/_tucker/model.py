@@ -202,7 +202,7 @@ class BaseTucker(BaseDecomposition):
 
     def _regress_on_patterns(self, observed: Observed) -> Array:
         # A rotation to a target leaves patterns of any length, and a mask some of length 0.
-        patterns, lengths = unit_columns(self._patterns(0).T)
+        patterns, lengths = unit_columns(self._sample_patterns().T)
         scores = regress(observed, patterns.T, self._is_nonnegative(0))
         return scores / np.where(lengths > 0, lengths, np.inf)
 
