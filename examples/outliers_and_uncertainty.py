@@ -4,7 +4,7 @@ import numpy as np
 
 from skmultiway import PARAFAC
 from skmultiway.datasets import make_fluorescence
-from skmultiway.inspection import influence, jackknife, level_jackknife
+from skmultiway.inspection import bootstrap, influence, jackknife, level_jackknife
 from skmultiway.metrics import match_components
 
 SPIKE = (3, 22, 9)
@@ -55,6 +55,11 @@ def main() -> None:
     covered = np.mean((lower <= emission) & (emission <= upper))
     print(f"\nThe intervals cover {covered:.0%} of the true emission loadings.")
     print("They assume independent errors, which these simulated spectra have.")
+    lower, upper = (
+        limits[1] for limits in bootstrap(model, clean, n_resamples=50).confidence_intervals()
+    )
+    covered = np.mean((lower <= emission) & (emission <= upper))
+    print(f"Those of the bootstrap, which assumes only independent samples, cover {covered:.0%}.")
 
 
 if __name__ == "__main__":

@@ -16,12 +16,13 @@ from skmultiway._utils import (
     run_tasks,
     warn,
 )
+from skmultiway.decomposition._interface import ModelInterface
 from skmultiway.decomposition._training import Training
-from skmultiway.decomposition._wrappers import find_model
+from skmultiway.decomposition._wrappers import find_model, preprocess
 from skmultiway.exceptions import MultiwayWarning, UniquenessWarning
 from skmultiway.inspection._groups import read_groups
 from skmultiway.inspection._refit import warn_stopped
-from skmultiway.inspection._resampling import Resampler, earlier_steps
+from skmultiway.inspection._resampling import Resampler, WarmResampler, earlier_steps
 from skmultiway.inspection._uncertainty import Uncertainty, nonnegative_modes, scatter
 
 _MOST_RESAMPLES = 100_000  # a standard error is then known to 0.2%
@@ -39,8 +40,8 @@ class Bootstrap(Uncertainty):
     Attributes
     ----------
     factors : list of ndarray of shape (levels, n_components)
-        The model's own factors. Here and below, a mode that a Tucker model does not reduce has
-        ``None``.
+        The model's own factors. Here and below, there is ``None`` for a mode that a Tucker model
+        does not reduce, and for the profiles of PARAFAC2, which no two samples share.
     standard_errors : list of ndarray of shape (levels, n_components)
         Those of the scores show only what the other samples do to a sample's scores, not the noise
         in its own slab.
@@ -91,15 +92,16 @@ def bootstrap(
     """Refit a model to samples that are drawn with replacement, for intervals on its loadings.
 
     The samples, or the groups, must be independent of each other. Within them the errors may be
-    unequal and correlated, as they are in measured spectra. Refits start from the fit, obey its
-    constraints, and keep its ``missing_weight_`` and ``alpha``.
+    unequal and correlated, as they are in measured spectra. Refits of PARAFAC and Tucker models
+    start from the fit, and keep its ``missing_weight_``; other models are fitted afresh. Samples
+    that a robust model has flagged as outliers are not drawn.
 
     Parameters
     ----------
     model : estimator
-        A fitted PARAFAC, Tucker or other model whose refits can be lined up with it, or a
-        ``Pipeline`` or search that contains one. The refits of a Tucker model are rotated towards
-        it, so their intervals are for the space that a factor spans, not for its axes.
+        A fitted decomposition, or a ``Pipeline`` or search that contains one. The refits of a
+        Tucker model are rotated towards it, so their intervals are for the space that a factor
+        spans, not for its axes.
     X : array-like of shape (n_samples, J, K, ...) or Cells
         The array that the model was fitted to.
     n_resamples : int, default=200
@@ -148,16 +150,19 @@ def bootstrap(
             "enough for standard errors."
         )
     redo, rng = check_flag(refit_preprocessing, "refit_preprocessing"), make_generator(random_state)
-    offer = "core" if "core" in find_model(model, "bootstrap").offers else "refit"
-    training = Training(model, X, "bootstrap", offer, cell_weight, memory_limit)
-    resampler = Resampler(training, earlier_steps(model, training.estimator) if redo else [], X)
+    found, prepared = find_model(model, "bootstrap"), preprocess(model, X)
+    regular, outliers = _without_outliers(found, prepared)
+    training = Training(found.estimator, regular, "bootstrap", "factors", cell_weight, memory_limit)
+    steps = earlier_steps(model, found.estimator) if redo else []
+    kind = WarmResampler if found.offers & {"refit", "core"} else Resampler
+    resampler = kind(training, steps, X if steps else prepared)
     size = sum(resampler.factors[mode].size for mode in resampler.modes)
     training.check_memory(
         n_resamples * (4 * size + 2 * len(training.cells)),
         f"bootstrap for {n_resamples} resamples and {size} loadings",
         "Lower n_resamples",
     )
-    counts, n_drawn = _draw(training, groups, n_resamples, rng)
+    counts, n_drawn = _draw(found, outliers, groups, n_resamples, rng)
     results = run_tasks(resampler.refit, list(zip(counts)), n_jobs=n_jobs, verbose=verbose)
     refits, congruence, converged = zip(*results, strict=True)
     warn_stopped(converged)
@@ -169,7 +174,7 @@ def bootstrap(
         squares, n = scatter(points)
         # Draws from n_drawn values vary as their variance with the divisor n_drawn, not one less.
         error = np.sqrt(squares / (n - 1) * n_drawn / (n_drawn - 1))
-        unit = training.unit if mode == 0 and resampler.is_identified else 1.0
+        unit = 1.0 if mode else resampler.unit
         factors[mode], estimates[mode], errors[mode] = (
             as_result(part, training.data) for part in (factors[mode], points * unit, error * unit)
         )
@@ -185,11 +190,25 @@ def bootstrap(
     )
 
 
+def _without_outliers(model: ModelInterface, X: Any) -> tuple[Any, Array]:
+    """Return the cells of ``X`` that the model was fitted to, and the samples that it rejected."""
+    estimator = model.estimator
+    if "outliers" not in model.offers:
+        return X, np.zeros(estimator.shape_[0], dtype=bool)
+    data = model.read_samples(X)
+    if data.shape == estimator.shape_:  # any other is refused next
+        X = np.where(
+            estimator.outlying_cells_.reshape(data.shape), np.nan, data.to_array("bootstrap")
+        )
+        X[estimator.outliers_] = np.nan
+    return X, estimator.outliers_
+
+
 def _draw(
-    training: Training, groups: Any, n_resamples: int, rng: np.random.Generator
+    model: ModelInterface, outliers: Array, groups: Any, n_resamples: int, rng: np.random.Generator
 ) -> tuple[Array, int]:
     """Return how often each resample has each sample, and the number of samples or groups."""
-    fitted, labels = training.fitted_levels[0], training.model.labels.levels
+    fitted, labels = model.fitted_levels()[0] & ~outliers, model.labels.levels
     given = read_groups(groups, len(fitted), labels[0] if labels else None)
     numbers: dict[Any, int] = {}
     group_of = [numbers.setdefault(given[i], len(numbers)) for i in np.flatnonzero(fitted)]

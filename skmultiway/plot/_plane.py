@@ -134,13 +134,14 @@ class ComponentPlaneDisplay(Display):
         if joined:
             look = {"markersize": 3.5, "linewidth": 1}
         self.lines_ = ax.plot(*points[levels.order].T, marker="o", markeredgewidth=0, **look)
-        for draw in (ax.axhline, ax.axvline):
-            draw(0, color="0.8", linewidth=0.8, zorder=0.5)
+        ax.margins(0.12)
+        if self.mode:  # columns of one length, so angles at the origin mean something
+            ax.set_aspect("equal", adjustable="datalim")
+        for draw, (low, high) in ((ax.axvline, ax.get_xlim()), (ax.axhline, ax.get_ylim())):
+            if self.mode or low < 0 < high:  # scores can lie far from the origin
+                draw(0, color="0.8", linewidth=0.8, zorder=0.5)
         ax.set(xlabel=f"component {shown[0]}", ylabel=f"component {shown[1]}")
         ax.ticklabel_format(scilimits=(-3, 4))
-        if self.mode:  # columns of one length, between which angles mean something
-            ax.set_aspect("equal", adjustable="datalim")
-        ax.margins(0.12)
         write(ax.set_title("", fontsize="medium"), name_mode(self._labels, self.mode))
         chosen = to_name(_standardized(points), levels, most, joined)
         self.texts_ = name_points(

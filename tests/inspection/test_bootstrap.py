@@ -10,9 +10,18 @@ from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import make_pipeline
 
-from skmultiway import PARAFAC, DTLDInitializer, Tucker1, Tucker2, Tucker3, as_cells
+from skmultiway import (
+    PARAFAC,
+    PARAFAC2,
+    DTLDInitializer,
+    RobustPARAFAC,
+    Tucker1,
+    Tucker2,
+    Tucker3,
+    as_cells,
+)
 from skmultiway._utils import collect_warnings
-from skmultiway.datasets import make_fluorescence, make_parafac, make_tucker
+from skmultiway.datasets import make_chromatography, make_fluorescence, make_parafac, make_tucker
 from skmultiway.decomposition import FixedColumns, LinearBasis
 from skmultiway.exceptions import MultiwayWarning, UniquenessWarning
 from skmultiway.inspection import bootstrap, jackknife, level_jackknife
@@ -121,6 +130,30 @@ def test_tucker_refits_are_rotated_towards_the_fit(model):
         assert np.nanmedian(upper[0] - lower[0]) < 0.02
 
 
+@pytest.mark.parametrize("model", [PARAFAC2(2, n_init=1), DTLDInitializer(2)])
+def test_other_models_are_fitted_afresh(model):
+    X = make_parafac((10, 20, 8), 2)[0]
+    if isinstance(model, PARAFAC2):
+        X = [x[: 20 - i % 3] for i, x in enumerate(make_chromatography(X.shape, 2)[0])]
+    result = bootstrap(model.fit(X), X, n_resamples=2)
+    fresh = clone(model).fit([X[i] for i in drawn(result.counts[0])]).factors_[2]
+    assert_allclose(np.sort(result.estimates[2][0]), np.sort(fresh), atol=1e-6)
+    assert (result.estimates[2][0] * model.factors_[2]).sum(axis=0).min() > 0.99
+    assert (result.standard_errors[1] is None) == isinstance(model, PARAFAC2)
+
+
+def test_outliers_do_not_widen_the_intervals_of_a_robust_model():
+    X, _ = make_fluorescence((14, 16, 9), 2)
+    X[3], X[5, 4, 4] = X[3, ::-1], 5 * X.max()
+    model = RobustPARAFAC(2, n_init=1).fit(X)
+    result = bootstrap(model, X, n_resamples=3)
+    assert not result.counts[:, 3].any()
+    assert result.counts[:, 5].any()
+    assert 0 < result.standard_errors[1].max() < 0.02
+    with pytest.raises(ValueError, match="not the array"):
+        bootstrap(model, X[::-1])
+
+
 def test_units_workers_and_empty_samples_do_not_matter(spectra):
     X = spectra[0].values
     expected = bootstrap(PARAFAC(2).fit(X), X, n_resamples=4)
@@ -156,8 +189,8 @@ def test_too_few_samples_and_bad_requests(spectra):
     ]:
         with pytest.raises(ValueError, match=message):
             bootstrap(model, X, **options)
-    with pytest.raises(ValueError, match="no least-squares fit"):
-        bootstrap(DTLDInitializer(2).fit(X), X)
+    with pytest.raises(ValueError, match="not the array"):
+        bootstrap(model, 2 * X)
     with pytest.raises(ValueError, match="cannot draw the samples"):
         bootstrap(Tucker1(2, mode=0).fit(X), X)
 

@@ -24,6 +24,7 @@ def test_thousands_of_levels_are_drawn_and_the_outlying_ones_named(assert_readab
     assert_readable(display)
     assert_allclose(display.lines_[0].get_xydata(), points)
     assert display.texts_[0].get_text() == "1234"
+    assert np.ptp(display.ax_.get_ylim()) < 0.02
     assert 10 < len(display.texts_) <= 40
 
 
