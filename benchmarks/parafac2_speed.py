@@ -79,4 +79,4 @@ def main(limit: float) -> None:
 
 
 if __name__ == "__main__":
-    main(float(sys.argv[1]) if len(sys.argv) > 1 else 12.0)
+    main(float(sys.argv[1]) if len(sys.argv) > 1 else 8.0)

@@ -25,7 +25,6 @@ from skmultiway._utils import (
 from skmultiway.decomposition._base import BaseDecomposition, fit_statistics
 from skmultiway.decomposition._constraints.conditions import Conditions, check_constraints
 from skmultiway.decomposition._parafac.tuning import SMALL_ARRAY
-from skmultiway.decomposition._parafac2 import tuning
 from skmultiway.decomposition._parafac2.fit import Settings, fit_parafac2, fit_slabs
 from skmultiway.decomposition._parafac2.interface import Parafac2Interface
 from skmultiway.decomposition._parafac2.missing import row_press
@@ -56,7 +55,7 @@ class PARAFAC2(BaseDecomposition):
         starts draw rows at random, favouring pure ones.
     n_init : int or "auto", default="auto"
         The number of starts, which are compared on compressed slabs. ``"auto"`` is 1 if ``init``
-        is given, and 10 otherwise.
+        is given. Otherwise it is 3 if those all reach the same good fit, and 12 if not.
     max_iter : int, default=2000
         The most iterations of one start, and of each later stage of the fit.
     tol : float, default=1e-8
@@ -97,7 +96,7 @@ class PARAFAC2(BaseDecomposition):
     loss_curve_ : ndarray
         The loss after each iteration on the array; it never rises. It ends before the profiles
         are made non-negative.
-    start_losses_ : ndarray of shape (n_init,)
+    start_losses_ : ndarray of shape (n_starts,)
         Each start's last loss, with free profiles. Starts that met share theirs.
     shape_ : tuple of int
         The shape of the training array, with the length of the longest slab.
@@ -183,24 +182,26 @@ class PARAFAC2(BaseDecomposition):
             size,
             conditions,
             self._check_init(columns),
-            check_n_init(self.n_init) or (tuning.AUTO_STARTS if self.init is None else 1),
+            check_n_init(self.n_init) or (None if self.init is None else 1),
             check_integer(self.max_iter, "max_iter"),
             check_number(self.tol, "tol"),
             {"n_jobs": self.n_jobs, "verbose": check_flag(self.verbose, "verbose")},
         )
         length = math.sqrt(observed.sum_of_squares)
-        cells = cells / observed.scale / length
+        cells = cells / (observed.scale * length)
         used = cells if samples.all() and columns.all() else cells[samples][:, :, columns]
         with limit_blas_threads(cells.size <= SMALL_ARRAY):
             fit = fit_parafac2(used, settings, make_generator(self.random_state))
         order = np.argsort(-np.linalg.norm(fit.factors[0], axis=1), kind="stable")
         factors, profiles = [f[order].T for f in fit.factors], fit.profiles[:, :, order]
         troubles = list(find_troubles(factors, profiles, ~np.isnan(used)))
-        residuals = used - np.nan_to_num(profiles) * factors[0][:, None] @ factors[2].T
+        residuals = profiles * factors[0][:, None] @ factors[2].T
+        residuals -= used
+        np.copyto(residuals, 0.0, where=np.isnan(residuals))
         lost = float(np.nansum(cells[~samples] ** 2))
         losses, starts, sse = (
             (loss + lost) * observed.sum_of_squares
-            for loss in (fit.losses, fit.start_losses, np.nansum(residuals**2))
+            for loss in (fit.losses, fit.start_losses, np.vdot(residuals, residuals))
         )
         with np.errstate(over="ignore"):
             scores = _spread(factors[0] * length * observed.scale, samples)

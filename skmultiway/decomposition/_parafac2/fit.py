@@ -15,7 +15,7 @@ from skmultiway._data._block import distinct_rows
 from skmultiway._data._projection import sketch_mode
 from skmultiway._linalg.conventions import column_signs
 from skmultiway._optimize.iteration import Run
-from skmultiway._optimize.starts import finish, run_starts, start_losses
+from skmultiway._optimize.starts import finish, start_losses
 from skmultiway._utils import Array
 from skmultiway.decomposition._constraints.conditions import Conditions
 from skmultiway.decomposition._constraints.kinds import Free
@@ -38,7 +38,7 @@ class Settings:
     n_components: int
     conditions: Conditions
     init: Array | None  # (R, K) spectra
-    n_starts: int
+    n_starts: int | None  # None for as many as it takes
     max_iter: int
     tol: float
     parallel: dict[str, Any]
@@ -62,12 +62,9 @@ def fit_parafac2(X: Array, settings: Settings, rng: np.random.Generator) -> Para
     slabs = slabs if holes is None else fill(slabs, holes, size)
     full = Parafac2Problem(slabs, float(np.vdot(slabs, slabs)), conditions, size, settings.tol)
     small, rows, directions = _compress(full)
-    starts = Starts(small, rows, directions, rng)
-    runs = run_starts(
-        small, starts.first(settings.init, settings.n_starts), max_iter, **settings.parallel
+    runs = Starts(small, rows, directions, rng, max_iter, settings.parallel).run(
+        settings.init, settings.n_starts
     )
-    if settings.n_starts > 1 and not starts.are_conclusive(runs):
-        runs[0] = starts.improve(runs[0], max_iter)
     run = Run(_resolve_signs(small, np.einsum("ijk,ijk->i", slabs, slabs), runs[0], max_iter))
     if holes is None:
         finish(full, run, max_iter)
@@ -168,7 +165,7 @@ def _resolve_signs(problem: Parafac2Problem, squares: Array, run: Run, max_iter:
         scores = Scorer(shape, reduced, False).search(problem.slabs, squares, 0)
         if not same_signs(scores, old).all():
             run = better(problem.join([scores, shape, spectra]), run)
-        if run is before:
+        if abs(run.loss - before.loss) <= tuning.WORTH_EXCHANGING * abs(before.loss):
             break
     return run.point
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from skmultiway._data import Multiway, check_multiway, is_dask_array
 from skmultiway._data._alignment import Axis, axes_of, labels_of
-from skmultiway._data._containers import read_container, read_slabs, slabs_of
+from skmultiway._data._containers import read_slabs, slabs_of
 from skmultiway._utils import Array, check_machine_memory
 
 
@@ -21,7 +21,7 @@ class Rows(NamedTuple):
 def check_slabs(X: Any, sample_shape: Any = None) -> tuple[Multiway, Rows | None]:
     """Check ``X``, and say what rows its slabs have unless they share them."""
     slabs = slabs_of(X)
-    own = [axes_of(slab) or read_container(slab)[1] for slab in slabs]
+    own = [axes_of(slab) or list(map(Axis, np.shape(slab))) for slab in slabs]
     if not slabs or any(len(axes) != 2 for axes in own):
         return check_multiway(X, sample_shape), None
     _check_columns(own)

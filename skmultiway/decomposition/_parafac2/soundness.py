@@ -48,7 +48,7 @@ def find_troubles(factors: list[Array], profiles: Array, seen: Array) -> Iterato
             "components."
         )
     rows = seen.any(axis=2)
-    if not seen[rows].all():
+    if np.count_nonzero(seen) < np.count_nonzero(rows) * len(spectra):
         squares = (profiles * scores[:, None])[rows] ** 2
         shares = ((seen[rows] @ spectra**2) * squares).sum(axis=0) / (squares.sum(axis=0) + 1e-300)
         if len(hidden := np.flatnonzero(present & (shares < _LEAST_SEEN * seen[rows].mean()))):

@@ -1,12 +1,13 @@
 """Starts for PARAFAC2. Spectra are enough, since the profiles follow from them by regression."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from skmultiway._linalg.products import unit_columns
 from skmultiway._optimize.iteration import Run
-from skmultiway._optimize.starts import agree, prune_starts
+from skmultiway._optimize.starts import agree, merge, prune_starts, run_starts
 from skmultiway._utils import Array
 from skmultiway.decomposition._parafac2 import tuning
 from skmultiway.decomposition._parafac2.problem import Parafac2Problem
@@ -20,24 +21,34 @@ class Starts:
     rows: Array
     directions: Array
     rng: np.random.Generator
+    max_iter: int
+    parallel: dict[str, Any]
 
-    def first(self, init: Array | None, n_starts: int) -> list[Run]:
-        size = self.problem.size
-        spectra = [pure_rows(self.rows, size) @ self.directions if init is None else init]
-        runs = self._runs(spectra + [self._draw() for _ in range(1, n_starts)], 0)
+    def run(self, init: Array | None, n_starts: int | None) -> list[Run]:
+        """Return the distinct runs that the starts lead to, the best first."""
+        few, many = tuning.AUTO_STARTS if n_starts is None else (n_starts, n_starts)
+        first = pure_rows(self.rows, self.problem.size) @ self.directions if init is None else init
+        runs = self._runs([first, *(self._draw() for _ in range(1, few))], 0)
         if init is not None:  # good spectra show at once whether the signs are mixed
             points = [run.point for run in self._runs([init, init], 0)]
             plain, mixed = (self.problem.sweep(point)[1] for point in points)
             runs[0].point = points[bool(mixed < (1 - tuning.DECISIVE_GAIN) * plain)]
+        runs = run_starts(self.problem, runs, self.max_iter, **self.parallel)
+        if many > few and (len(runs) > 1 or not self._is_near_bilinear(runs[0])):
+            more = self._runs([self._draw() for _ in range(few, many)], few)
+            more = run_starts(self.problem, more, self.max_iter, **self.parallel)
+            runs = merge(self.problem, runs + more)
+        if many > 1 and not (agree(runs) and self._is_near_bilinear(runs[0])):
+            runs[0] = self._improve(runs[0], self.max_iter)
         return runs
 
-    def are_conclusive(self, runs: list[Run]) -> bool:
-        """Tell whether the starts agree on a loss near that of profiles that are quite free."""
+    def _is_near_bilinear(self, run: Run) -> bool:
+        """Tell whether a loss is near that of profiles that are quite free, which is a bound."""
         squares = np.linalg.eigvalsh(self.rows.T @ self.rows)[-self.problem.size :]
         least = self.problem.stop.sum_of_squares - squares.sum()
-        return agree(runs) and runs[0].loss <= tuning.NEAR_BILINEAR * least + 1e-14
+        return bool(run.loss <= tuning.NEAR_BILINEAR * least + 1e-14)
 
-    def improve(self, run: Run, max_iter: int) -> Run:
+    def _improve(self, run: Run, max_iter: int) -> Run:
         """Start again from a run's spectra, and with single ones drawn anew, while that helps."""
         for _ in range(tuning.GENERATIONS):
             scores, _, spectra = self.problem.split(run.point)

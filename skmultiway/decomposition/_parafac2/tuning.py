@@ -1,7 +1,7 @@
 """The tuned constants of the PARAFAC2 solver."""
 
 # Starts
-AUTO_STARTS = 10  # most of them meet within 15 sweeps, and then cost no more
+AUTO_STARTS = (3, 12)  # the first, if they all meet near the bilinear loss; or else the second
 SAME_COMPONENT = 0.9995  # the cosine in scores and spectra above which two runs have met
 LEAST_EIGENVALUE = 1e-3  # of the profiles' correlations in a start, so that none is lost
 # Unless the starts agree on a loss within this factor of that of a bilinear model, the best run is
