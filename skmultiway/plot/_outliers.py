@@ -14,7 +14,7 @@ from skmultiway.plot._levels import Levels
 from skmultiway.plot._names import name_points
 from skmultiway.plot._text import text_width
 
-_WIDEST_LINEAR = 10.0  # cut-offs; a farther point would squeeze the regular ones into a corner
+_WIDEST_LINEAR = 15.0  # cut-offs; a farther point would squeeze the regular ones into a corner
 
 
 @public("skmultiway.plot")
@@ -134,7 +134,7 @@ class OutlierMapDisplay(Display):
         for axis, farthest, cutoff in zip("xy", points[known].max(axis=0), cutoffs, strict=True):
             end = 1.1 * max(farthest, cutoff if np.isfinite(cutoff) else 1.0)
             if farthest > _WIDEST_LINEAR * cutoff:
-                linear = 10 ** np.ceil(np.log10(cutoff))  # so that the ticks are evenly spaced
+                linear = 10 ** np.floor(np.log10(cutoff))  # so that the ticks are evenly spaced
                 getattr(ax, f"set_{axis}scale")("symlog", linthresh=linear)
                 end *= 1.5
             ax.set(**{f"{axis}lim": (0, end)})

@@ -40,6 +40,12 @@ class Round:
     loose: Array | bool  # the components that the missing cells leave poorly determined
 
 
+class Start(NamedTuple):
+    now: Round
+    errors: Array  # in a missing cell, 0 less the model
+    noise: Array
+
+
 class Verdict(NamedTuple):
     """All samples, judged by the loadings of a round."""
 
@@ -104,29 +110,29 @@ class RobustProblem:
     def _start(self) -> Round:
         """Return a fit in which the samples that fit badly are scaled down, and not yet left out.
 
-        Spikes can mislead the choice of those samples. So it is made again once the first fit has
-        shown the spikes, and followed if it promises a far better fit.
+        It begins from least squares, which finds the narrow peaks that a filter takes for spikes,
+        and from the filtered samples that suit one subspace. Spikes that the filter missed can
+        mislead the latter, so it is tried again on the samples as the better fit cleans them.
         """
         trusted = self.seen
-        if false_zeros(Observed.from_array(self.X), Labels()):  # the same in all samples, often
+        if false_zeros(Observed.from_array(self.X), Labels()):  # all samples may share them
             trusted = trusted & (self.values != 0)
-        cleaned, best, least = without_spikes(self.values, trusted), None, np.inf
-        for _ in range(tuning.MOST_STARTS):
+        best = self._damped_fit(self.values, trusted, np.ones(int(self.usable.sum())))
+        cleaned, enough = without_spikes(self.values, trusted), np.inf
+        for _ in range(tuning.SUBSPACE_STARTS):
             residuals = subspace_residuals(
                 cleaned[self.usable], self.size, self.n_support, self.rng
             )
-            if trimmed_loss(residuals, self.n_support) > least + math.log(tuning.WORTH_RESTARTING):
+            if trimmed_loss(residuals, self.n_support) > enough:
                 break
-            now, residuals, cleaned = self._damped_fit(cleaned, trusted, residuals)
-            if (loss := trimmed_loss(residuals, self.n_support)) < least:
-                best, least = now, loss
-        assert best is not None
-        return best
+            other = self._damped_fit(cleaned, trusted, residuals)
+            best = other if self._is_better(other, best) else best
+            errors = np.where(self.seen & ~best.now.outlying, best.errors, 0.0)
+            cleaned = self.values - best.errors + errors
+            enough = self._loss(errors) + math.log(tuning.WORTH_RESTARTING)
+        return best.now
 
-    def _damped_fit(
-        self, cleaned: Array, trusted: Array, residuals: Array
-    ) -> tuple[Round, Array, Array]:
-        """Return a fit from scratch, its residuals' lengths, and the samples cleaned by it."""
+    def _damped_fit(self, cleaned: Array, trusted: Array, residuals: Array) -> Start:
         rough = replace(self.settings, tol=max(self.settings.tol, tuning.START_TOL))
         array = np.where(trusted, cleaned, np.nan)
         now = self._fit(array, self._damping(residuals), rough, self.missing_weight)
@@ -136,8 +142,18 @@ class RobustProblem:
             patterns = khatri_rao(factors[1:])
             residuals = plain_residuals(cells, patterns, loading_error(factors))[self.usable]
             now = self._refit(now, cells, self._damping(residuals))
-        cleaned = np.where(self.seen & ~cells.outlying, self.values, cells.scores @ patterns)
-        return now, residuals * np.sqrt(cells.n_kept[self.usable]), cleaned
+        return Start(now, self.values - cells.scores @ patterns, cells.noise)
+
+    def _is_better(self, new: Start, old: Start) -> bool:
+        """Compare two fits over the cells that either explains, so none gains by flagging more."""
+        limit = tuning.CELL_LIMIT * np.minimum(new.noise, old.noise)[:, None]
+        explained = np.minimum(np.abs(new.errors), np.abs(old.errors)) <= limit
+        gain = self._loss(new.errors * explained) - self._loss(old.errors * explained)
+        return gain < math.log(tuning.WORTH_CHANGING)
+
+    def _loss(self, errors: Array) -> float:
+        lengths = np.linalg.norm(errors * self.seen, axis=1)[self.usable]
+        return float(trimmed_loss(lengths, self.n_support))
 
     def _damping(self, residuals: Array) -> Array:
         scales = np.zeros(len(self.X))
@@ -162,7 +178,9 @@ class RobustProblem:
         how = replace(self.settings, init=start, n_starts=1)
         if not last:
             how = replace(how, max_iter=min(how.max_iter, tuning.ROUND_SWEEPS), solver="als")
-        array = np.where(self.seen & ~cells.outlying, self.values, np.nan)
+        # Until the end the model stands in for outlying cells, since a mask per sample is slow.
+        fill = np.nan if last else cells.scores @ khatri_rao(start[1:])
+        array = np.where(cells.outlying, fill, self.X.reshape(self.seen.shape))
         weight = now.missing_weight or (self.missing_weight if last else 0.0)
         return replace(self._fit(array, scales, how, weight, last), outlying=cells.outlying)
 
