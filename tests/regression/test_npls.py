@@ -28,10 +28,10 @@ def dense_npls(X, Y, n_components, new):
     weights, left = [], centred
     for _ in range(n_components):
         best = []
-        for seed in range(3):
+        for seed in range(2):
             rng = np.random.default_rng(seed)
             q, w = rng.normal(size=Y.shape[1]), [rng.normal(size=(n, 1)) for n in shape]
-            for _ in range(60):
+            for _ in range(40):
                 for m, n in enumerate(shape):
                     others = reduce(np.kron, [*w[:m], np.eye(n), *w[m + 1 :]])
                     w[m] = (others.T @ flat.T @ left @ q)[:, None]

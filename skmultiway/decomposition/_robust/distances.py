@@ -93,11 +93,12 @@ def residual_distance(fit: CellFit, patterns: Array, error: Array, scale: Residu
     """Return each sample's residual per cell, on the scale of the cut-off; NaN for too few cells.
 
     A weak sample must not fit far worse than is usual for its size. A strong one may pass the
-    cut-off, but it then dominates a fit, and must follow the model as closely as is usual.
+    cut-off, but it then dominates a fit, and is held closer to what is usual for its size.
     """
     squares, freedom, leverage, size = _measure(fit, patterns, error)
     usual = np.maximum(scale.level * np.hypot(1, size / scale.knee), tuning.ROUNDING * size)
-    chance = np.maximum(tuning.LEAST_SPREAD, (2 * freedom) ** -0.5)
+    least = max(tuning.LEAST_SPREAD, tuning.STRONG_SPREAD * scale.spread)
+    chance = np.maximum(least, (2 * freedom) ** -0.5)
     narrow, wide = (usual * np.exp(scale.quantile * s) for s in (chance, scale.spread))
     limit = np.maximum(narrow, np.minimum(wide, scale.cutoff))
     distance = np.sqrt(squares / freedom / (1 + leverage)) * scale.cutoff / limit

@@ -80,7 +80,8 @@ class RobustPARAFAC(PARAFAC):
         Whether a cell lies more than four of its sample's standard deviations from the model.
     residual_distance_ : ndarray of shape (n_samples,)
         The root mean square of each sample's residuals, in the units of ``X``. Up to 5% of outlying
-        cells do not count. If the noise grows with the size of a sample, that is allowed for.
+        cells do not count. It is adjusted for the errors of the loadings, and for noise that grows
+        with the size of a sample.
     score_distance_ : ndarray of shape (n_samples,)
         The robust Mahalanobis distance of each sample's scores. A large one alone makes no outlier:
         the sample is unusual, but follows the model.

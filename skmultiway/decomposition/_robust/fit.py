@@ -178,9 +178,7 @@ class RobustProblem:
         how = replace(self.settings, init=start, n_starts=1)
         if not last:
             how = replace(how, max_iter=min(how.max_iter, tuning.ROUND_SWEEPS), solver="als")
-        # Until the end the model stands in for outlying cells, since a mask per sample is slow.
-        fill = np.nan if last else cells.scores @ khatri_rao(start[1:])
-        array = np.where(cells.outlying, fill, self.X.reshape(self.seen.shape))
+        array = np.where(cells.outlying, np.nan, self.X.reshape(self.seen.shape))
         weight = now.missing_weight or (self.missing_weight if last else 0.0)
         return replace(self._fit(array, scales, how, weight, last), outlying=cells.outlying)
 

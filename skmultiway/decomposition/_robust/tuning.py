@@ -13,6 +13,7 @@ FORGIVEN_CELLS = 0.05  # the share of a sample that may be outlying without rais
 RESIDUAL_QUANTILE = 0.995  # with the usual 0.975, one clean array in ten loses 2 of 20 samples
 SCORE_QUANTILE = 0.99
 LEAST_SPREAD = 0.08  # of log distances, so that a fifth more noise never makes an outlier
+STRONG_SPREAD = 0.5  # the share of the spread that a sample which would dominate the fit may have
 N_KNEES = 100  # sizes that are tried as the one from which residuals grow with the sample
 KNEE_PRICE = 4.0  # in squared standard deviations, as for any further parameter
 JITTER = 1e-4  # standard deviations; it keeps the subsets of MinCovDet from being singular
