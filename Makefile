@@ -3,9 +3,9 @@ PYTHON ?= python3
 BUILD_INPUTS = pyproject.toml setup.py $(wildcard $(addprefix skmultiway/_linalg/kernels/*.,pyx pxi h))
 KERNEL_TESTS = tests/linalg tests/decomposition/parafac/test_kernels.py
 
-.PHONY: demo test test-bounds lint docs benchmark
+.PHONY: demo test test-bounds lint docs readme-figure benchmark
 
-.venv-demo/ready: EXTRAS =
+.venv-demo/ready: EXTRAS = [examples]
 .venv/ready: EXTRAS = [dev]
 .venv-benchmark/ready: EXTRAS = [benchmarks]
 
@@ -15,7 +15,7 @@ KERNEL_TESTS = tests/linalg tests/decomposition/parafac/test_kernels.py
 	$*/bin/python -m pip install --quiet --editable ".$(EXTRAS)"
 	touch $@
 
-# make demo FILE=spectra.npz runs on your own array.
+# Writes report.html. Add FILE=spectra.npz, or a folder of exports, for your own data.
 demo: .venv-demo/ready
 	.venv-demo/bin/python examples/quickstart.py $(if $(FILE),"$(FILE)")
 
@@ -34,8 +34,14 @@ lint: .venv/ready
 	.venv/bin/mypy
 	.venv/bin/lint-imports
 
+# Runs the code of every guide and example. The site starts at docs/_build/index.html.
 docs: .venv/ready
-	.venv/bin/sphinx-build --quiet --fail-on-warning --builder html docs docs/_build
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 \
+		.venv/bin/sphinx-build --quiet --fail-on-warning --jobs 2 --builder html docs docs/_build
+
+# The picture of the README is the first figure of examples/components.py.
+readme-figure: docs
+	cp docs/gallery/images/sphx_glr_components_001.png docs/images/components.png
 
 benchmark: .venv-benchmark/ready
 	.venv-benchmark/bin/python benchmarks/speed.py

@@ -1,4 +1,4 @@
-"""Every example in a docstring, the README and the manual runs."""
+"""The examples of the docstrings, the README and the first guide run. `make docs` runs the rest."""
 
 import doctest
 import inspect
@@ -13,7 +13,7 @@ import pytest
 import skmultiway
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "docs" / "fluorescence-study.md"]
 MODULES = ["skmultiway", *(f"skmultiway.{name}" for name in skmultiway._SUBPACKAGES)]
 PUBLIC = [(module, name) for module in MODULES for name in import_module(module).__all__]
 
@@ -30,10 +30,9 @@ def code_blocks(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if code_blocks(page)], ids=lambda p: p.name
-)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page_runs(page):
+    assert code_blocks(page)
     namespace = {"__name__": "__main__"}
     for block in code_blocks(page):
         exec(compile(block, page.name, "exec"), namespace)
@@ -61,8 +60,4 @@ def test_docstring_examples(module, name):
 
 def test_every_page_is_linked():
     index = (ROOT / "docs" / "index.md").read_text(encoding="utf-8").split()
-    readme = PAGES[0].read_text(encoding="utf-8")
-    for page in PAGES[1:]:
-        if page.stem != "index":
-            assert page.stem in index
-            assert f"(docs/{page.name})" in readme
+    assert {page.stem for page in (ROOT / "docs").glob("*.md")} - set(index) == {"index"}

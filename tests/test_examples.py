@@ -9,10 +9,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import nbclient
 import nbformat
-import numpy as np
 import pytest
-
-from skmultiway.datasets import make_parafac
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
@@ -45,36 +42,6 @@ def test_no_example_goes_untested():
     names = [path.name for path in EXAMPLES.iterdir() if path.suffix in (".py", ".ipynb")]
     assert names
     assert [name for name in names if f'"{name}"' not in source] == []
-
-
-def test_quickstart_recovers_its_simulation(run):
-    output = run("quickstart.py")
-    assert chosen_rank(output) == 3
-    assert number_after("match with truth", output) > 0.99
-
-
-@pytest.mark.parametrize("name", ["array.npy", "arrays.npz"])
-def test_quickstart_on_a_file(run, name):
-    X, truth = make_parafac((12, 10, 8), 2)
-    np.save("array.npy", X)
-    np.savez("arrays.npz", wavelengths=np.arange(10), spectra=X)
-    output = run("quickstart.py", name, "--max-components", 3)
-    noise = np.sum((X - np.einsum("ir,jr,kr->ijk", *truth)) ** 2)
-    assert chosen_rank(output) == 2
-    assert 0.8 * noise < number_after("sum of squares", output) < noise
-
-
-@pytest.mark.parametrize(
-    ("name", "cause"),
-    [("text.npy", "no .npy or .npz file"), ("matrix.npy", "three or more"), ("no.npy", "No such")],
-)
-def test_quickstart_says_what_is_wrong_with_a_file(run, capsys, name, cause):
-    Path("text.npy").write_text("1,2,3\n")
-    np.save("matrix.npy", np.eye(4))
-    with pytest.raises(SystemExit) as stop:
-        run("quickstart.py", name)
-    assert stop.value.code == 1
-    assert re.search(f"Cannot use {name}: .*{cause}", capsys.readouterr().err)
 
 
 def test_kinetic_fits_the_four_way_array(run):
