@@ -53,14 +53,14 @@ class Multiway:
         """Whether cells are missing because a splitter holds them out."""
         return self.cells is not None and self.cells.is_subset
 
-    def check_in_memory(self, needed_by: str) -> None:
-        """Refuse to load a Dask array for work that cannot stream."""
+    def check_in_memory(self, needed_by: str, copies: int = 1) -> None:
+        """Refuse a Dask array for work that cannot stream, and one too large for its ``copies``."""
         if is_dask_array(self.values):
             raise ValueError(
                 f"{needed_by} needs the whole array in memory, so it does not take a Dask array. "
                 "Pass X.compute() if that fits, or a subset of the samples."
             )
-        size = np.dtype(self.dtype).itemsize * self.values.size
+        size = copies * np.dtype(self.dtype).itemsize * self.values.size
         request = f"{needed_by} needs all of X, of shape {self.shape}, at once. That"
         check_machine_memory(size, request, "Pass a subset of the samples")
 
@@ -72,9 +72,9 @@ class Multiway:
         block = Block.prepare(self.values, observed.raw_weights, observed.scale, observed.complete)
         return replace(observed, block=block)
 
-    def to_array(self, needed_by: str) -> Array:
+    def to_array(self, needed_by: str, copies: int = 1) -> Array:
         """Return a read-only N-way float array, for work that cannot stream."""
-        self.check_in_memory(needed_by)
+        self.check_in_memory(needed_by, copies)
         array = np.asarray(self.values, dtype=self.dtype).view()
         if np.isinf(array).any():
             raise ValueError(INFINITE_CELLS)
@@ -173,7 +173,7 @@ def as_cells(X: Any, *, sample_shape: tuple[int, ...] | None = None) -> Cells:
     <Cells: 23 of an array of shape (4, 3, 2)>
     """
     data = check_multiway(X, sample_shape)
-    return cells_of(data.to_array("as_cells"), data.labels)
+    return cells_of(data.to_array("as_cells", copies=3), data.labels)
 
 
 def as_result(array: Array, data: Multiway) -> Array:

@@ -109,7 +109,7 @@ class MultiwayScaler(BasePreprocessor):
         data = self._read(X)
         center = sorted(check_modes(self.center, "center", data.ndim, data.labels.mode_names))
         scale = sorted(check_modes(self.scale, "scale", data.ndim, data.labels.mode_names))
-        array = data.to_array("MultiwayScaler")
+        array = data.to_array("MultiwayScaler", copies=3)
         _check_something_to_learn(array)
         means = complete_means(array, unknown_means(data.shape, center))
         centred = subtract(array, means)
@@ -121,7 +121,7 @@ class MultiwayScaler(BasePreprocessor):
         return self
 
     def _transform(self, data: Multiway) -> Array:
-        array = given = data.to_array("MultiwayScaler")
+        array = given = data.to_array("MultiwayScaler", copies=2)
         means, scales = self.means_, self.scales_
         if not self._is_training_cells(data):
             means = means | unknown_means(data.shape, set(means) - {0})

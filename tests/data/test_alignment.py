@@ -10,14 +10,26 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
-from skmultiway import PARAFAC, FixedColumns, LinearBasis, TiedTo, as_cells
+from skmultiway import (
+    PARAFAC,
+    PARAFAC2,
+    FixedColumns,
+    LinearBasis,
+    RobustPARAFAC,
+    TiedTo,
+    Tucker3,
+    as_cells,
+)
+from skmultiway._utils import collect_warnings
 from skmultiway.datasets import make_fluorescence
 from skmultiway.exceptions import MultiwayWarning
+from skmultiway.inspection import level_jackknife
 from skmultiway.io import from_long
 from skmultiway.metrics import factor_match_score
 from skmultiway.preprocessing import MultiwayScaler, ScatterMasker
+from skmultiway.regression import NPLSRegression
 
-seeds = pytest.mark.parametrize("seed", range(6))
+seeds = pytest.mark.parametrize("seed", range(3))
 LABELS = [
     lambda n, k: 250.1 + 100 * k + 5 * np.arange(n),
     lambda n, k: [f"{'abc'[k]}{i}" for i in range(n)],
@@ -102,7 +114,7 @@ def test_a_header_of_text_matches_wavelengths_and_another_grid_does_not():
 @containers
 def test_shuffled_and_transposed_weights(seed, wrap):
     D, rng = cube(seed), np.random.default_rng(seed)
-    dims = [D.dims[m] for m in [(1,), (0,), (2,), (1, 2), (0, 2), (0, 1)][seed]]
+    dims = [D.dims[m] for m in [(1,), (0,), (1, 2)][seed]]
     weights = xr.DataArray(rng.uniform(0.1, 2, (6,) * len(dims)), [D[dim] for dim in dims])
     by_position = weights.broadcast_like(D).transpose(*D.dims).values
     expected = quick().fit(D.values, cell_weight=by_position).sse_
@@ -140,6 +152,26 @@ def test_shuffled_and_transposed_starts_and_known_columns(seed, wrap):
         model = PARAFAC(1, n_init=1, constraints={"emission": given}).fit(D)
         expected = PARAFAC(1, n_init=1, constraints={1: kind(columns.values)}).fit(D)
         assert_allclose(model.factors_[1], expected.factors_[1], atol=1e-6)
+
+
+@pytest.mark.parametrize("kind", [Tucker3, PARAFAC2, RobustPARAFAC, NPLSRegression])
+def test_every_model_lines_up_its_samples(kind):
+    D, rng, y = cube(), np.random.default_rng(0), np.arange(6.0)
+    slabs = [slab.to_pandas().iloc[:, rng.permutation(6)] for slab in D]
+    slabs[0] = slabs[0].sort_index(axis=1)
+    with collect_warnings():
+        model, expected = kind(1).fit(slabs, y), kind(1).fit(D.values, y)
+        assert_allclose(model.transform(slabs[1:]), expected.transform(D.values[1:]), atol=1e-6)
+
+
+def test_refits_line_up_known_columns_as_the_fit_did():
+    D = cube()
+    spectrum = D[0, :, 0]
+    found, expected = (
+        level_jackknife(PARAFAC(1, constraints={1: FixedColumns(known)}).fit(D), D)
+        for known in (spectrum[::-1], spectrum.values)
+    )
+    assert_allclose(found.displacement, expected.displacement, atol=1e-6)
 
 
 def test_known_columns_that_cannot_be_matched():

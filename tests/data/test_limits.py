@@ -16,6 +16,7 @@ HUGE = (10**7, 1000, 1000)
     ("request_", "cheaper"),
     [
         (lambda: PARAFAC(1500).fit(np.ones((60, 60, 60))), "fewer components, or Tucker3"),
+        (lambda: PARAFAC(400).fit(np.ones((30, 30, 30)), cell_weight=2), "n_init=1"),
         (lambda: MultiwayScaler().fit(np.broadcast_to(1.0, HUGE)), "subset of the samples"),
         (lambda: as_cells(np.broadcast_to(1.0, HUGE)), "subset of the samples"),
         (lambda: DTLDInitializer().fit(np.broadcast_to(1.0, HUGE)), "subset of the samples"),

@@ -108,7 +108,7 @@ def test_an_axis_of_length_one_does_not_change_core_consistency(load_array):
 
 
 def test_a_good_fit_of_mostly_missing_cells_gives_no_warning():
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(1)  # a true component then lies 88% in missing cells
     truth = np.einsum("ir,jr,kr->ijk", *rng.gamma(0.5, size=(3, 30, 4)))
     X = truth + 0.05 * truth.std() * rng.standard_normal(truth.shape)
     model = PARAFAC(4).fit(np.where(rng.uniform(size=X.shape) < 0.8, np.nan, X))

@@ -35,10 +35,11 @@ from skmultiway.decomposition._parafac.schedule import why_not_lm
 from skmultiway.decomposition._parafac.soundness import ignores_outliers
 from skmultiway.exceptions import MultiwayWarning
 
+_ALWAYS_TRIED = 200  # components
 # Starts times iterations times the cube of the components, which the solves take whatever the size
 # of the array. The defaults reach it at 500 components.
 _MOST_WORK = 4e12
-_USUAL_ITERATIONS = 2000  # a larger max_iter is seldom used up
+_ITERATIONS = (100, 2000)  # making a start costs as much as the first; more are seldom used up
 
 
 @public("skmultiway.decomposition")
@@ -195,9 +196,9 @@ class PARAFAC(BaseMultilinear):
         conditions = self._check_constraints(data.labels, data.shape)
         max_iter = check_integer(self.max_iter, "max_iter", minimum=0)
         n_starts, rng = self._check_n_init(), make_generator(self.random_state)
-        _check_work(n_components, n_starts, max_iter)
         with limit_blas_threads(data.values.size <= tuning.SMALL_ARRAY):
             observed = _streamable(data, self._observe(data, cell_weight), conditions, self.solver)
+            _check_work(observed, n_components, n_starts, max_iter)
             settings = Settings(
                 n_components,
                 conditions,
@@ -296,13 +297,16 @@ class PARAFAC(BaseMultilinear):
         return rows
 
 
-def _check_work(n_components: int, n_starts: int, max_iter: int) -> None:
-    sweeps = min(n_starts, tuning.AUTO_STARTS) * min(max_iter, _USUAL_ITERATIONS)
-    if sweeps * n_components**3 > _MOST_WORK:
+def _check_work(observed: Observed, n_components: int, n_starts: int, max_iter: int) -> None:
+    if n_components <= _ALWAYS_TRIED or not max_iter:
+        return
+    sweeps = min(n_starts, tuning.AUTO_STARTS) * float(np.clip(max_iter, *_ITERATIONS))
+    solves = 1 if observed.complete else np.mean(observed.shape)  # each level has its own
+    if sweeps * solves * n_components**3 > _MOST_WORK:
         raise ValueError(
             f"n_components={n_components} with {n_starts} start(s) of up to {max_iter} iterations "
-            "could run for hours. Use fewer components, or Tucker3 to compress an array, or "
-            f"n_init=1 with a max_iter of at most {int(_MOST_WORK / n_components**3)}."
+            f"could run for hours on X of shape {observed.shape}. Use fewer components, or Tucker3 "
+            "to compress an array. With n_init=1 and a smaller max_iter, more components are tried."
         )
 
 
