@@ -49,7 +49,7 @@ class PARAFAC2(BaseDecomposition):
     constraints : None, "nonnegative" or dict, default=None
         ``"nonnegative"`` applies to the scores, the profiles and the spectra. A dict maps a mode
         (its number or its name) to ``"nonnegative"``. Bounds on modes 0 and 2 cost no time, while
-        those on the profiles make the fit several times slower.
+        those on the profiles make the fit many times slower.
     init : array-like of shape (K, n_components), optional
         The spectra of the first start. By default, those of the purest rows of ``X``. The other
         starts draw rows at random, favouring pure ones.
