@@ -90,6 +90,11 @@ class ModelInterface:
         return {"mode_names": self.labels.mode_names, "labels": self.labels.levels}
 
     @property
+    def troubles(self) -> tuple[tuple[str, str], ...] | None:
+        """The class name and the text of each warning of the fit; None if it kept no record."""
+        return getattr(self.estimator, "_troubles", None)
+
+    @property
     def n_parameters(self) -> int:
         """The number of free parameters, without those of unfitted levels."""
         shape = tuple(int(levels.sum()) for levels in self.fitted_levels())
