@@ -6,7 +6,7 @@ from skmultiway._linalg.products import unfold
 from skmultiway._utils import Array, collect_warnings, warn
 from skmultiway.decomposition._training import Training
 from skmultiway.exceptions import MultiwayWarning
-from skmultiway.inspection._refit import PRECISION
+from skmultiway.inspection._refit import precision
 
 # The sum of a level's squared correlations with the others that is worth a warning. Neighbours with
 # a correlation of 0.22 give this much, and 95% intervals then cover about 90%.
@@ -37,7 +37,7 @@ def warn_if_correlated(training: Training, n_parameters: int) -> None:
 def _fit_observed_cells(training: Training) -> Array:
     values, start = np.where(training.used, training.cells, np.nan), training.factors()
     with collect_warnings():
-        refit = training.model.refit(values, training.weights, start, *PRECISION)
+        refit = training.model.refit(values, training.weights, start, *precision())
     return np.nan_to_num(refit.fitted_array())
 
 

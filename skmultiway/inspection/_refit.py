@@ -11,9 +11,15 @@ from skmultiway._utils import Array, collect_warnings, run_tasks, warn
 from skmultiway.decomposition._training import Training
 from skmultiway.exceptions import MissingDataWarning
 
-PRECISION = (1e-10, 2000)  # the loosest tol and the lowest max_iter of a refit
+_FEWEST_ITERATIONS = 2000
+_TOLERANCE = 1e-10
 # One cell moves the loss very little, and the jackknife multiplies the move by the number of cells.
 _CELL_TOLERANCE = 1e-14
+
+
+def precision(tol: float = _TOLERANCE) -> tuple[float, int]:
+    """Return the loosest ``tol`` and the lowest ``max_iter`` of a refit."""
+    return tol, _FEWEST_ITERATIONS
 
 
 def loss_cells(training: Training) -> tuple[Array, Array | None]:
@@ -32,8 +38,8 @@ class Refitter:
     it has none, and whether it converged.
     """
 
-    def __init__(self, training: Training, tol: float = PRECISION[0]) -> None:
-        self.model, self.precision = training.model, (tol, PRECISION[1])
+    def __init__(self, training: Training, tol: float = _TOLERANCE) -> None:
+        self.model, self.precision = training.model, precision(tol)
         self.used, (self.values, self.weights) = training.used, loss_cells(training)
         fitted = zip(training.fitted_levels, training.factors(), strict=True)
         self.factors = [np.where(levels[:, None], factor, np.nan) for levels, factor in fitted]

@@ -15,7 +15,7 @@ from skmultiway._linalg.schur import other_modes
 from skmultiway._utils import Array, collect_warnings
 from skmultiway.decomposition._training import Training
 from skmultiway.decomposition._wrappers import all_steps
-from skmultiway.inspection._refit import PRECISION, loss_cells
+from skmultiway.inspection._refit import loss_cells, precision
 
 
 class Resampler:
@@ -102,7 +102,7 @@ class WarmResampler(Resampler):
             repeats = np.expand_dims(counts, tuple(range(1, values.ndim)))
             weights = repeats * (np.ones(values.shape) if weights is None else weights)
         weights = None if weights is None else weights[rows]
-        refit = self.model.refit(values, weights, start, *PRECISION)
+        refit = self.model.refit(values, weights, start, *precision())
         factors, seen = refit.factors(), self.used[rows] & ~np.isnan(values)
         for mode in self.modes:  # zeros in place of missing cells estimate nothing
             factors[mode][~seen.any(axis=tuple(other_modes(seen.ndim, mode)))] = np.nan

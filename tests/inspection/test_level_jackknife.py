@@ -92,7 +92,7 @@ def test_one_bar_counts_the_refits(low_rank, capsys):
 
 
 def test_refits_that_stop_early_give_one_warning(low_rank, monkeypatch):
-    monkeypatch.setattr(_refit, "PRECISION", (1e-10, 1))
+    monkeypatch.setattr(_refit, "_FEWEST_ITERATIONS", 1)
     model = PARAFAC(2, init=PARAFAC(2).fit(low_rank).factors_, max_iter=0).fit(low_rank)
     with pytest.warns(ConvergenceWarning, match="12 of 12 refits") as caught:
         level_jackknife(model, low_rank)
