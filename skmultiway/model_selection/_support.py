@@ -16,6 +16,7 @@ _FIRST_COMPONENT = 5  # it takes all that the samples have in common, so it coun
 _CLEAR_ELBOW = 1.5
 _NO_ELBOW = 1.05  # the least that counts, so that the checks decide where no size has an elbow
 _FAINT = 0.4  # the replication that is asked of the last component above the noise
+_TRACE = 3e-4  # of the sum of squares; a baseline this faint recurs too, so it rules out no size
 _SHORTLIST_SHARE, _SHORTLIST_LENGTH = 1 / 3, 3
 
 # Replication is lenient, since a weak component is noisy in half of the samples.
@@ -59,6 +60,7 @@ def weigh(
     support = above_noise * np.log(np.fmax(elbow, _NO_ELBOW)) / 2.0**n_failed
     clear = above_noise & ~(gain < _CLEAR_ELBOW * later)
     sound = clear & (n_failed == 0) & np.isfinite(replication)
+    sound[rows] &= -np.diff(np.exp(-fit[rows]), prepend=1) > _TRACE
     # Where only noise is left, the last component may be too weak to pass the checks outright.
     last = above_noise & (later <= 1) & ~failed["overlap"]
     sound |= last & (replication >= _FAINT)

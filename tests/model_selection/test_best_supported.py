@@ -23,6 +23,7 @@ from skmultiway.model_selection import (
     compare_ranks,
     rank_evidence,
 )
+from skmultiway.model_selection._support import weigh
 from skmultiway.preprocessing import MultiwayScaler
 
 pytestmark = pytest.mark.filterwarnings(
@@ -244,3 +245,12 @@ def test_results_that_the_rule_cannot_read():
         best_supported(results([1, 2], [np.nan, np.nan]))
     with pytest.raises(ValueError, match="needs a share explained"):
         best_supported(results([1, 2], [-3, -7]))
+
+
+@pytest.mark.parametrize(("left", "best"), [(1e-5, 2), (1e-2, 3)], ids=["a trace", "a compound"])
+def test_a_trace_that_recurs_rules_out_no_size(left, best):
+    # The third component takes 60% of what two leave, and the gains go on after it.
+    unexplained = np.array([min(0.9, 1e4 * left), left, 0.4 * left, 0.3 * left, 0.25 * left])
+    checks = {"replication": np.array([1, 1, 1, 0.5, 0.5])}
+    noise = 0.01 * np.arange(1, 6)
+    assert weigh([1, 2, 3, 4, 5], -np.log(unexplained), noise, checks)[0] + 1 == best
