@@ -5,6 +5,7 @@ from typing import Any
 
 _EXTRA_OF = {
     "dask": "dask",
+    "jinja2": "plot",
     "matplotlib": "plot",
     "openpyxl": "io",
     "pandas": "pandas",

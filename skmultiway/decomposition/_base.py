@@ -37,6 +37,8 @@ class BaseDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Multi
     loss_curve_: Array
     start_losses_: Array
     _cell_weighted: bool = False
+    # The class and the text of each warning of the fit; None in a pickle that did not keep them.
+    _troubles: tuple[tuple[str, str], ...] | None = None
     _ignored_outliers: bool = False  # whether cell_weight hid cells that are far from the model
     _interface: type[ModelInterface] = ModelInterface
     # With metadata routing, Pipeline.score hands sample_weight=None on, and a step must know of it.
@@ -271,8 +273,10 @@ class BaseDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Multi
             model = copy.copy(self)
             model.__dict__.update(fitted)
             unfitted = [model._unfitted_levels(mode) for mode in range(data.ndim)]
-        report(find_troubles(type(self).__name__, data, observed, unfitted, troubles, stopped_at))
-        self._store(data, **fitted)
+        name = type(self).__name__
+        found = list(find_troubles(name, data, observed, unfitted, troubles, stopped_at))
+        report(found)
+        self._store(data, **fitted, _troubles=tuple((type(t).__name__, str(t)) for t in found))
 
 
 def fit_statistics(
