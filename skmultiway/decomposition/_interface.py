@@ -188,7 +188,7 @@ class ModelInterface:
         Weights are relative to the fit's mean weight, and already hold any ``missing_weight_``.
         """
         X: Any = values
-        names, levels = self.labels
+        names, levels = self.labels.mode_names, self.labels.levels
         if names or levels:  # the settings may name their modes, and label their levels
             pairs = zip(levels or (), values.shape, strict=False)
             kept = tuple(x if x is None or len(x) == n else None for x, n in pairs) or None

@@ -19,7 +19,7 @@ from skmultiway import PARAFAC, plot
 from skmultiway.datasets import make_parafac
 from skmultiway.preprocessing import MultiwayScaler
 
-KINDS = [name.removesuffix("Display") for name in plot.__all__]
+KINDS = [name.removesuffix("Display") for name in plot.__all__ if name.endswith("Display")]
 ODD = ["$5 <b>", "_blank", "$a$ and $b$", r"a\$b$", r"$\frac$"]
 MODES = ["_$x$", "_$y$", "_$z$"]
 
