@@ -1,6 +1,6 @@
 """What RobustPARAFAC recovers and flags on simulated arrays, and its time beside PARAFAC's.
 
-python benchmarks/robust_study.py [--seeds 20] [--first-seed 1000] [--only NAME]
+python benchmarks/robust_study.py [--seeds 10] [--first-seed 1000] [--only NAME]
 python benchmarks/robust_study.py --time
 """
 
@@ -132,7 +132,7 @@ def times() -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--first-seed", type=int, default=1000)
     parser.add_argument("--only", default="")
     parser.add_argument("--time", action="store_true")

@@ -58,7 +58,8 @@ class RobustPARAFAC(PARAFAC):
     alpha : float, default=0.0
         The ridge penalty of :class:`PARAFAC`, which here acts on the loadings alone.
     n_init : int or "auto", default="auto"
-        The number of starts of the first fit; ``"auto"`` is 16.
+        The number of starts of each first fit; ``"auto"`` is 16. If ``X`` has exact zeros inside
+        peaks, it is at most 2.
     max_iter : int, default=2000
         The most iterations of one fit.
     tol : float, default=1e-10

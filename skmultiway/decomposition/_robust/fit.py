@@ -134,6 +134,8 @@ class RobustProblem:
 
     def _damped_fit(self, cleaned: Array, trusted: Array, residuals: Array) -> Start:
         rough = replace(self.settings, tol=max(self.settings.tol, tuning.START_TOL))
+        if trusted is not self.seen:
+            rough = replace(rough, n_starts=min(rough.n_starts, tuning.MASKED_STARTS))
         array = np.where(trusted, cleaned, np.nan)
         now = self._fit(array, self._damping(residuals), rough, self.missing_weight)
         now.outlying = self.seen & (array != self.values)

@@ -26,6 +26,7 @@ SPARE_DIRECTIONS = 20  # beside the components, in which those subsets are compa
 BEYOND_SUPPORT = 0.05  # the say of the worst samples: enough to keep a rare component in a tie
 START_TOL = 1e-6
 FIRST_LIMITS = (STRICT_LIMIT,) * 3 + (CELL_LIMIT,)  # of the rounds in which all samples are fitted
+MASKED_STARTS = 2  # with false zeros masked, the array cannot be compressed and starts are slow
 SUBSPACE_STARTS = 2
 WORTH_CHANGING = 0.95  # of the residuals; in a tie, least squares is kept
 WORTH_RESTARTING = 0.7  # of the residuals; a subspace always fits a little better than PARAFAC
