@@ -47,7 +47,7 @@ def test_stored_model(path):
 def test_stored_model_prints_clones_and_refits(path):
     model = load(path)
     values, _ = load(path.with_suffix(".values"))
-    X, expected = values["X"], values["transform"]
+    X, y, expected = values["X"], values.get("predict"), values["transform"]
     assert repr(model) == repr(clone(model))
     assert type(model).__name__ in model._repr_html_()
     if model.mode_names_ is not None:
@@ -56,12 +56,14 @@ def test_stored_model_prints_clones_and_refits(path):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", MissingDataWarning)  # the stored spectra have scatter gaps
         for estimator in (model, fresh):
-            estimator.fit(X, **({"cell_weight": 2} if path.stem == "parafac_constrained" else {}))
+            estimator.fit(
+                X, y, **({"cell_weight": 2} if path.stem == "parafac_constrained" else {})
+            )
     assert model.transform(X).shape == expected.shape
     np.testing.assert_array_equal(model.transform(X), fresh.transform(X))  # the same call twice
     if hasattr(stored, "sse_"):
         assert model.explained_variance_ > stored.explained_variance_ - 1e-4
-    else:
+    elif y is None:
         np.testing.assert_allclose(model.transform(X), expected, atol=1e-10)
     # Whatever a fit sets today, the stored model has too.
     assert {name for name in vars(fresh) if name.endswith("_")} <= vars(stored).keys()
@@ -91,7 +93,7 @@ def test_state_that_format_1_lacks_is_supplied(state, added):
 
 
 def test_the_current_format_has_every_estimator():
-    modules = (skmultiway, skmultiway.preprocessing)
+    modules = (skmultiway, skmultiway.preprocessing, skmultiway.regression)
     public = [getattr(module, name) for module in modules for name in module.__all__]
     estimators = {c for c in public if isinstance(c, type) and issubclass(c, BaseEstimator)}
     stored = {type(load(path)) for path in (FOLDER / f"format{FORMAT_VERSION}").glob("*.pkl")}

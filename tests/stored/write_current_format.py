@@ -22,7 +22,21 @@ def fitted_models():
     }
     tied = mw.PARAFAC(2, constraints={2: mw.TiedTo(1)}, init=mw.DTLDInitializer(symmetric=True))
     filling = ScatterMasker(below="zero", above=True, fill="interpolate")
+    slabs, _ = mw.datasets.make_chromatography((6, 20, 8), 2, ragged=True)
+    longest = max(map(len, slabs))
+    padded = np.stack(
+        [np.pad(s, [(0, longest - len(s)), (0, 0)], constant_values=np.nan) for s in slabs]
+    )
+    known = {mode: mw.FixedColumns(truth[mode][:, 0]) for mode in (1, 2)}
+    masked = mw.Tucker2(2, constraints=known, core_mask=np.tri(2, dtype=bool))
+    oblique = mw.rotation.rotate_to_target(mw.Tucker3(2).fit(X), 1, truth[1], oblique=True)
     return {
+        "parafac2": (mw.PARAFAC2(2, constraints="nonnegative").fit(padded), padded),
+        "parafac2_ragged": (mw.PARAFAC2(2).fit(slabs), padded),
+        "robust": (mw.RobustPARAFAC(2).fit(labelled), X),
+        "npls": (mw.regression.NPLSRegression(2).fit(labelled, truth[0][:, 0]), X),
+        "tucker2_masked": (masked.fit(X), X),
+        "tucker3_oblique": (oblique, X),
         "parafac": (mw.PARAFAC(2, constraints="nonnegative").fit(labelled), X),
         "parafac_flat_float32": (mw.PARAFAC(2, sample_shape=(12, 6)).fit(flat), flat),
         "parafac_constrained": (mw.PARAFAC(2, constraints=constraints).fit(X, cell_weight=2), X),
@@ -47,7 +61,11 @@ if __name__ == "__main__":
             continue
         values = {"X": X, "transform": model.transform(X)}
         if hasattr(model, "reconstruct"):
-            values |= {"reconstruct": model.reconstruct(), "score": model.score(X)}
+            values["score"] = model.score(X)
+            if isinstance(fitted := model.reconstruct(), np.ndarray):  # not a list of slabs
+                values["reconstruct"] = fitted
+        if hasattr(model, "predict"):
+            values["predict"] = model.predict(X)
         attributes = {key: value for key, value in vars(model).items() if key.endswith("_")}
         (folder / f"{name}.pkl").write_bytes(pickle.dumps(model, protocol=4))
         (folder / f"{name}.values").write_bytes(pickle.dumps((values, attributes), protocol=4))
