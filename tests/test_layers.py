@@ -58,5 +58,6 @@ def test_each_kind_of_offence_is_seen(source):
 
 def test_only_plot_asks_for_matplotlib_by_name():
     texts = {path: path.read_text("utf8") for path in ROOT.rglob("*.py")}
-    users = {path.parent.name for path, text in texts.items() if 'extra("matplotlib' in text}
+    paths = [path for path, text in texts.items() if 'extra("matplotlib' in text]
+    users = {path.relative_to(ROOT).parts[0] for path in paths}
     assert users == {"plot"}

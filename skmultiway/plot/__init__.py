@@ -1,4 +1,4 @@
-"""Figures, as scikit-learn's displays. Drawing one needs matplotlib."""
+"""Figures, as scikit-learn's displays, and the report. Drawing one needs matplotlib."""
 
 from skmultiway.plot._convergence import ConvergenceDisplay
 from skmultiway.plot._core import CoreDisplay
@@ -10,6 +10,7 @@ from skmultiway.plot._loadings import LoadingsDisplay
 from skmultiway.plot._outliers import OutlierMapDisplay
 from skmultiway.plot._plane import ComponentPlaneDisplay
 from skmultiway.plot._ranks import RankDisplay
+from skmultiway.plot._report.page import Report, report
 from skmultiway.plot._residual import ResidualDisplay
 from skmultiway.plot._split_half import SplitHalfDisplay
 
@@ -24,6 +25,8 @@ __all__ = [
     "LoadingsDisplay",
     "OutlierMapDisplay",
     "RankDisplay",
+    "Report",
     "ResidualDisplay",
     "SplitHalfDisplay",
+    "report",
 ]

@@ -1,0 +1,288 @@
+"""The sections of a report, after its verdict."""
+
+from __future__ import annotations
+
+import platform
+from collections.abc import Callable, Iterator
+from functools import partial
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+from sklearn import config_context
+
+from skmultiway._utils import Array
+from skmultiway.decomposition._wrappers import all_steps
+from skmultiway.model_selection import RankComparison
+from skmultiway.plot._convergence import ConvergenceDisplay
+from skmultiway.plot._core import CoreDisplay
+from skmultiway.plot._eigenvalues import EigenvalueDisplay
+from skmultiway.plot._influence import InfluenceDisplay
+from skmultiway.plot._joint import JointDisplay
+from skmultiway.plot._landscape import LandscapeDisplay
+from skmultiway.plot._levels import Levels, name_mode
+from skmultiway.plot._loadings import LoadingsDisplay
+from skmultiway.plot._outliers import OutlierMapDisplay
+from skmultiway.plot._plane import ComponentPlaneDisplay
+from skmultiway.plot._ranks import RankDisplay
+from skmultiway.plot._report.evidence import Absent, Evidence
+from skmultiway.plot._report.parts import Note, Part, Table, figure, left_out, number, percent
+from skmultiway.plot._report.verdict import AGREEMENT, Verdict
+from skmultiway.plot._residual import ResidualDisplay
+from skmultiway.plot._split_half import SplitHalfDisplay
+
+_MOST_DRAWN = 10  # components in one figure, which is as many as there are colours
+_MOST_PROFILES = 60  # samples whose own profiles are drawn
+_MOST_NAMED_SCORES = 50  # samples; more are drawn as a cloud
+_MOST_ROWS = 20  # of a table other than the scores
+_MOST_SCORES, _MOST_SAMPLES = 20, 5000  # columns and rows of the scores; about 2 MB
+
+
+def components(evidence: Evidence) -> Iterator[Part]:
+    model, fit = evidence.model, evidence.estimator
+    loadings, has_core = list(model.loadings()), "core" in evidence.offers
+    draw: Callable[[], Any]
+    modes = [mode for mode, factor in enumerate(loadings) if factor is not None]
+    caption = "Each component has one colour throughout the report."
+    if has_core:
+        caption = "Each mode has its own components, and the core says which go together."
+    if not has_core:
+        yield _component_table(evidence, loadings)
+    if isinstance(loadings[1], np.ndarray) and loadings[1].ndim == 3:
+        step = -(-len(loadings[1]) // _MOST_PROFILES)
+        caption += f" There is a profile for {'every' if step == 1 else f'one in {step}'} sample"
+        caption += "s." if step > 1 else "."
+        loadings[:2] = loadings[0][::step], loadings[1][::step]
+    if shared := [mode for mode in modes if mode]:
+        chosen, remark = _first_components(loadings[mode] for mode in shared)
+        draws = (
+            LoadingsDisplay(loadings, modes=mode, components=chosen(mode, loadings), **model.names)
+            for mode in shared
+        )
+        yield figure("Loadings", caption + remark, *(display.plot for display in draws))
+    if has_core:
+        caption = "Each entry joins one component of each mode. The largest are the ones to read."
+        yield figure("Core", caption, partial(CoreDisplay.from_estimator, fit))
+        if len(shared) > 1:
+            caption = "Levels of the two modes go together if they lie far out in one direction."
+            draw = partial(JointDisplay.from_estimator, fit, modes=shared[-2:])
+            yield figure("Joint plot", caption, draw)
+    elif len(evidence.shape) > 2:
+        chosen, remark = _first_components(loadings[:1])
+        draw = partial(LandscapeDisplay.from_estimator, fit, components=chosen(0, loadings))
+        yield figure("Landscapes", f"Each component as it would look alone.{remark}", draw)
+
+
+def _first_components(factors: Any) -> tuple[Any, str]:
+    more = max(factor.shape[-1] for factor in factors) > _MOST_DRAWN
+
+    def chosen(mode: int, loadings: list[Any]) -> range:
+        return range(min(loadings[mode].shape[-1], _MOST_DRAWN))
+
+    return chosen, f" Only the first {_MOST_DRAWN} components are drawn." * more
+
+
+def _component_table(evidence: Evidence, loadings: list[Any]) -> Table:
+    shares, labels = evidence.estimator.explained_variance_ratio_, evidence.model.labels
+    head = ["Component", "Share"]
+    columns = [[str(r) for r in range(len(shares))], [number(share, ".1%") for share in shares]]
+    for mode, factor in enumerate(loadings[1:], 1):
+        if factor.ndim == 3:  # the profile of the sample that has the most of the component
+            fullest = np.nan_to_num(np.abs(loadings[0])).argmax(axis=0)
+            factor = factor[fullest, :, np.arange(len(shares))].T
+        levels = Levels.of(labels, mode, len(factor))
+        head.append(f"Peak in {name_mode(labels, mode)}")
+        columns.append([levels.names[i] for i in np.nan_to_num(np.abs(factor)).argmax(axis=0)])
+    caption = (
+        "A share is the component's own sum of squares over that of the data. Components overlap, "
+        "so the shares need not add up to the explained variance."
+    )
+    return Table("Sizes and peaks", caption, head, list(zip(*columns, strict=True)))
+
+
+def fit(evidence: Evidence) -> Iterator[Part]:
+    model, core = evidence.estimator, evidence.core_consistency
+    rows = [
+        ("Explained variance", percent(model.explained_variance_)),
+        ("Residual sum of squares", number(model.sse_, ".7g")),
+        ("Cells in the fit", f"{evidence.n_cells:,} of {np.prod(evidence.shape):,}"),
+        ("Free parameters", f"{evidence.model.n_parameters:,}"),
+    ]
+    if not isinstance(core, Absent):
+        rows.append(("Core consistency", f"{core:.1f}%"))
+    caption = "These refer to the array as it reaches the decomposition, after any preprocessing."
+    yield Table("Measures of fit", caption, (), rows)
+    if isinstance(core, Absent):
+        yield left_out("Core consistency", core)
+    if "starts" in evidence.offers:
+        caption = (
+            "Several starts that end at the lowest loss speak against a local minimum. A start "
+            "that fell behind was stopped, and keeps the loss that it had then."
+        )
+        yield figure("Convergence", caption, partial(ConvergenceDisplay.from_estimator, model))
+    if "eigenvalues" in evidence.offers:
+        caption = "A slab separates the components well if its eigenvalues lie far apart."
+        yield figure("Eigenvalues", caption, partial(EigenvalueDisplay.from_estimator, model))
+
+
+def residuals(evidence: Evidence) -> Iterator[Part]:
+    if len(evidence.shape) < 3:
+        yield left_out("Residuals", Absent("A sample with a single mode has no image."))
+        return
+    sizes = evidence.estimator.residual_distance_ if "outliers" in evidence.offers else evidence.rms
+    order = np.argsort(sizes)[: np.isfinite(sizes).sum()]
+    draw = partial(
+        ResidualDisplay.from_estimator,
+        evidence.estimator,
+        evidence.X,
+        cell_weight=evidence.cell_weight,
+    )
+    caption = (
+        "The sample with the median residual. Residuals should look like noise: a peak suggests a "
+        "missing component, a diagonal ridge scatter, and a wave a shifted peak."
+    )
+    yield figure("A typical sample", caption, partial(draw, sample=order[(len(order) - 1) // 2]))
+    if len(order) > 1:
+        caption = "The sample with the largest residuals for its number of cells."
+        yield figure("The worst sample", caption, partial(draw, sample=order[-1]))
+
+
+def outliers(evidence: Evidence, verdict: Verdict) -> Iterator[Part]:
+    if "outliers" in evidence.offers:
+        caption = (
+            "Samples above the horizontal line were left out of the fit. Those only to the right "
+            "of the vertical line are unusual, but follow the model. Single cells left out of the "
+            f"other samples: {evidence.estimator.outlying_cells_[~evidence.rejected].sum():,}."
+        )
+        draw = partial(OutlierMapDisplay.from_estimator, evidence.estimator)
+        yield figure("Outlier map", caption, draw)
+    else:
+        caption = (
+            "A sample far to the right shapes a component nearly alone, and one far up does not "
+            "follow the model. Some samples pass the dashed limits by chance, so the verdict names "
+            "only those that stand out clearly."
+        )
+        display = InfluenceDisplay(evidence.leverage, evidence.sse, **evidence.model.names)
+        yield figure("Leverage and residuals", caption, display.plot)
+    if named := list(verdict.suspects)[:_MOST_ROWS]:
+        head, columns = _diagnostics(evidence, named)
+        reasons = [verdict.suspects[sample] for sample in named]
+        rows = list(zip(evidence.name_samples(named), reasons, *columns, strict=True))
+        caption = f"The first {len(named)} of {len(verdict.suspects)}; the scores mark them all."
+        caption *= len(named) < len(verdict.suspects)
+        yield Table("Samples to look at", caption, ["Sample", "Why", *head], rows, words={0, 1})
+
+
+def _diagnostics(evidence: Evidence, samples: Any) -> tuple[list[str], list[list[str]]]:
+    if "outliers" in evidence.offers:
+        model = evidence.estimator
+        columns = {
+            "Score distance": (model.score_distance_, ".3g"),
+            "Residual distance": (model.residual_distance_, ".3g"),
+        }
+    else:
+        columns = {
+            "Leverage": (evidence.leverage, ".3f"),
+            "RMS residual": (evidence.level_rms[0], ".3g"),
+            "Unexplained": (evidence.unexplained, ".2%"),
+        }
+    return list(columns), [[number(v, spec) for v in x[samples]] for x, spec in columns.values()]
+
+
+def validation(evidence: Evidence, given: Any) -> Iterator[Part]:
+    halves = evidence.halves
+    if isinstance(halves, Absent):
+        yield left_out("Split-half analysis", halves)
+    else:
+        first, second = map(len, halves.halves)
+        chosen, remark = _first_components(halves.factors[0][mode] for mode in halves.congruences)
+        caption = (
+            f"The model was fitted anew to {first} samples and to the other {second}, after "
+            f"preprocessing. Real components show in both, with a congruence above {AGREEMENT}."
+            + f" This is the worst of {len(halves.splits)} splits."
+            * bool(halves.splits)
+        )
+        draw = partial(SplitHalfDisplay.from_result, halves)
+        draws = (
+            partial(draw, modes=mode, components=chosen(mode, halves.factors[0]))
+            for mode in halves.congruences
+        )
+        yield figure("Split-half analysis", caption + remark, *draws)
+    if isinstance(given, RankComparison):
+        caption = "The report is on the recommended size."
+        yield figure("Number of components", caption, partial(RankDisplay.from_result, given))
+        if given.reasons:
+            rows = [(str(size), reason) for size, reason in given.reasons.items()]
+            head, best = ["Size", "Evidence"], {given.best_index}
+            yield Table("The sizes compared", "", head, rows, marked=best, words={0, 1})
+    elif hasattr(given, "best_estimator_"):
+        yield _search_table(given)
+
+
+def _search_table(search: Any) -> Table:
+    results, best = search.cv_results_, int(search.best_index_)
+    n_rows = len(results["params"])
+    shown = sorted(sorted(range(n_rows), key=lambda row: abs(row - best))[:_MOST_ROWS])
+    metrics = [key for key in results if key.startswith("mean_test_")]
+    rows = [
+        [
+            ", ".join(f"{name}={value!r:.80}" for name, value in results["params"][row].items()),
+            *(number(results[key][row], ".5g") for key in metrics),
+        ]
+        for row in shown
+    ]
+    head = ["Settings", *(key.removeprefix("mean_test_").replace("_", " ") for key in metrics)]
+    caption = "Means over the test sets. The report is on the marked candidate."
+    caption += f" These are {len(shown)} of {n_rows}." * (len(shown) < n_rows)
+    return Table("The search", caption, head, rows, marked={shown.index(best)})
+
+
+def scores(evidence: Evidence, verdict: Verdict) -> Iterator[Part]:
+    model, fit = evidence.model, evidence.estimator
+    values: Array = model.loadings()[0]
+    draw: Callable[[], Any]
+    caption = "How much of each component each sample has."
+    if values is None:
+        values, word = np.asarray(fit.transform(evidence.X)), "Score"
+        caption = "This model does not reduce the samples, so their scores are slabs of the core."
+    elif len(values) > _MOST_NAMED_SCORES and values.shape[1] > 1:
+        word, draw = "Component", partial(ComponentPlaneDisplay.from_estimator, fit, max_names=10)
+        yield figure("Scores", "The first two components, with the farthest samples named.", draw)
+    else:
+        word, (chosen, remark) = "Component", _first_components([values])
+        draw = partial(LoadingsDisplay.from_estimator, fit, modes=0, components=chosen(0, [values]))
+        yield figure("Scores", caption + remark, draw)
+    shown = values[:_MOST_SAMPLES, :_MOST_SCORES]
+    if shown.shape != values.shape:
+        caption += (
+            f" These are the first {len(shown):,} samples and {shown.shape[1]} scores; the "
+            "model's transform gives them all."
+        )
+    caption += " The samples to look at are marked." * bool(verdict.suspects)
+    head, columns = _diagnostics(evidence, slice(len(shown)))
+    head = ["Sample", *(f"{word} {r}" for r in range(shown.shape[1])), *head]
+    rows = zip(evidence.samples.names, shown.tolist(), *columns, strict=False)
+    cells = [[name, *map(number, own), *rest] for name, own, *rest in rows]
+    yield Table("Table of scores", caption, head, cells, marked=set(verdict.suspects))
+
+
+def settings(evidence: Evidence, model: Any) -> Iterator[Part]:
+    with config_context(print_changed_only=False), np.printoptions(threshold=20):
+        steps = [_call(step) for step in all_steps(model)]
+    title = "The estimator" if len(steps) == 1 else "The steps, in order"
+    yield Note(title, "\n".join(steps), "code")
+    rows = []
+    for mode, length in enumerate(evidence.shape):
+        names = Levels.of(evidence.model.labels, mode, length).names
+        rows.append([name_mode(evidence.model.labels, mode), f"{length:,}", names[0], names[-1]])
+    yield Table("The array", "", ["Mode", "Levels", "First", "Last"], rows)
+    packages = "skmultiway", "sklearn", "numpy", "scipy"
+    versions = [f"{name} {import_module(name).__version__}" for name in packages]
+    system = f"Python {platform.python_version()} on {platform.system()} {platform.machine()}"
+    yield Note("Versions", f"{', '.join(versions)}, {system}.")
+
+
+def _call(step: Any) -> str:
+    """Write every argument, since a default may change; ``repr`` would leave some out."""
+    arguments = (f"{name}={value!r:.2000}" for name, value in step.get_params(deep=False).items())
+    return f"{type(step).__name__}({', '.join(arguments)})"
