@@ -1,28 +1,37 @@
-"""Fit four-way fluorescence data: sample x emission x excitation x time.
+"""
+Four-way data with missing cells
+================================
 
-The measurements are those of Nikolajsen et al. (2003), as shipped in the tensorly package:
-pip install ".[examples]".
+Nikolajsen et al. (2003) followed a reaction by its fluorescence, which gives an array of sample x
+emission x excitation x time. TensorLy ships their measurements. PARAFAC takes any number of modes,
+and leaves out the cells that are NaN.
 """
 
+import matplotlib.pyplot as plt
 import numpy as np
+import xarray as xr
+from tensorly.datasets import load_kinetic
 
-from skmultiway import PARAFAC
-
-try:
-    from tensorly.datasets import load_kinetic
-except ImportError:
-    raise SystemExit(
-        'This example reads its data from tensorly: pip install ".[examples]"'
-    ) from None
+from skmultiway import PARAFAC, plot
 
 kinetic = load_kinetic()
-X = np.where(kinetic.missing_values_position, np.nan, kinetic.tensor)
-print(f"shape {X.shape}, {np.isnan(X).mean():.2%} of the cells missing")
+X = xr.DataArray(
+    np.where(kinetic.missing_values_position, np.nan, kinetic.tensor),
+    dims=["sample", "emission", "excitation", "time"],
+)
+print(f"The shape is {X.shape}, and {X.isnull().values.mean():.2%} of the cells are missing.")
 
 model = PARAFAC(3, constraints="nonnegative").fit(X)
-print(f"explained variance {model.explained_variance_:.3%}, sum of squares {model.sse_:.10g}")
+print(f"Three components explain {model.explained_variance_:.3%} of the sum of squares.")
+plot.LoadingsDisplay.from_estimator(model)
+plt.show()
 
-print("\ncomponent  share  level of the peak: emission  excitation  time")
-for r, share in enumerate(model.explained_variance_ratio_):
-    emission, excitation, time = (factor[:, r].argmax() for factor in model.factors_[1:])
-    print(f"{r:9}  {share:5.1%}  {emission:27}  {excitation:10}  {time:4}")
+# %%
+# Each component has a score in every sample, two spectra and a course in time. The axes count the
+# levels, since this array has no labels.
+#
+# A residual plot shows two modes of a sample, at one level of each other mode. As is usual with
+# measured data, the residual is small, but it is not pure noise.
+
+plot.ResidualDisplay.from_estimator(model, X, sample=10, modes=("emission", "time"), at={2: 5})
+plt.show()

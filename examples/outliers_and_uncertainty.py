@@ -1,66 +1,59 @@
-"""Find a spike and a bad sample in simulated spectra, refit, and put errors on the loadings."""
+"""
+Find bad data, then put errors on the spectra
+=============================================
 
+These simulated spectra have two faults: a spike in one cell, and a shift of the wavelengths in one
+sample. One fit is enough to find both.
+"""
+
+import matplotlib.pyplot as plt
 import numpy as np
 
-from skmultiway import PARAFAC
+from skmultiway import PARAFAC, plot
 from skmultiway.datasets import make_fluorescence
-from skmultiway.inspection import bootstrap, influence, jackknife, level_jackknife
+from skmultiway.inspection import influence, jackknife
 from skmultiway.metrics import match_components
 
-SPIKE = (3, 22, 9)
-BAD_SAMPLE = 11
+X, truth = make_fluorescence(n_components=3, scatter=True, as_dataarray=True)
+X[3, 22, 9] += 2 * X.std()
+shifted = np.roll(truth[1], 1, axis=0) - truth[1]
+X[11] += (shifted * truth[0][11]) @ truth[2].T
 
+model = PARAFAC(3).fit(X)
+result = influence(model, X)
+plot.InfluenceDisplay.from_result(result)
+plt.show()
 
-def main() -> None:
-    X, truth = make_fluorescence(n_components=3, scatter=True)
-    X[SPIKE] += 2 * np.nanstd(X)
-    shifted = np.roll(truth[1], 1, axis=0) - truth[1]
-    X[BAD_SAMPLE] += (shifted * truth[0][BAD_SAMPLE]) @ truth[2].T
-    print(f"Planted: a spike in cell {SPIKE}, and a wavelength shift in sample {BAD_SAMPLE}.")
+# %%
+# A sample that lies high fits badly, and one that lies far to the right pulls hard on the model.
+# The residual of the worst sample shows what is wrong with it. A ridge beside a valley is the mark
+# of a shift.
 
-    model = PARAFAC(3).fit(X)
-    result = influence(model, X)
-    sizes = np.abs(result.studentized_residuals)
-    print("\ncell          studentized  Cook's distance")
-    worst = np.argsort(-np.nan_to_num(sizes), axis=None)[:3]
-    cells = [tuple(map(int, np.unravel_index(position, X.shape))) for position in worst]
-    for cell in cells:
-        studentized, cook = result.studentized_residuals[cell], result.cooks_distance[cell]
-        print(f"{cell!s:13} {studentized:11.1f}  {cook:15.4f}")
+# sphinx_gallery_thumbnail_number = 2
+bad_sample = int(np.argmax(result.level_sse[0]))
+plot.ResidualDisplay.from_estimator(model, X, sample=bad_sample)
+plt.show()
 
-    sse, moves = result.level_sse[0], level_jackknife(model, X).displacement
-    print("\nsample  leverage  residual SS / median  displacement")
-    for sample in np.argsort(-sse)[:3]:
-        leverage, ratio = result.level_leverage[0][sample], sse[sample] / np.median(sse)
-        print(f"{sample:6}  {leverage:8.2f}  {ratio:20.1f}  {moves[sample]:12.4f}")
-    bad = int(sse.argmax())
-    print(f"\nFound: a spike in cell {cells[0]}, and bad sample {bad}.")
+# %%
+# A single bad cell stands out by its studentized residual, which is seldom above 4 for noise.
 
-    X[cells[0]] = np.nan
-    clean = np.delete(X, bad, axis=0)
-    model = PARAFAC(3).fit(clean)
-    largest = np.nanmax(np.abs(influence(model, clean).studentized_residuals))
-    print(f"Without them, the largest studentized residual is {largest:.1f}.")
+sizes = np.abs(np.asarray(result.studentized_residuals))
+spike = tuple(map(int, np.unravel_index(np.nanargmax(sizes), X.shape)))
+print(f"Cell {spike} has a studentized residual of {sizes[spike]:.0f}.")
 
-    errors = jackknife(model, clean)
-    lower, upper = (limits[1] for limits in errors.confidence_intervals(0.95))
-    emission = match_components(model, truth, modes=(1, 2)).align(truth)[1]
-    print("\ncomponent  emission peak  95% interval      truth")
-    for component, peak in enumerate(model.factors_[1].argmax(axis=0)):
-        at = peak, component
-        print(
-            f"{component:9}  {errors.factors[1][at]:13.4f}  "
-            f"{lower[at]:.4f} to {upper[at]:.4f}  {emission[at]:.4f}"
-        )
-    covered = np.mean((lower <= emission) & (emission <= upper))
-    print(f"\nThe intervals cover {covered:.0%} of the true emission loadings.")
-    print("They assume independent errors, which these simulated spectra have.")
-    lower, upper = (
-        limits[1] for limits in bootstrap(model, clean, n_resamples=50).confidence_intervals()
-    )
-    covered = np.mean((lower <= emission) & (emission <= upper))
-    print(f"Those of the bootstrap, which assumes only independent samples, cover {covered:.0%}.")
+# %%
+# Mark the cell as missing, leave out the sample, and fit again. The jackknife then gives confidence
+# bands for the spectra, which here are hardly wider than the lines. It assumes independent errors,
+# as this simulation has; for measured spectra, ``bootstrap`` is the safer choice.
 
+X[spike] = np.nan
+clean = X.drop_isel(sample=bad_sample)
+model = PARAFAC(3).fit(clean)
+errors = jackknife(model, clean)
+plot.LoadingsDisplay.from_result(errors, modes=("emission", "excitation"))
+plt.show()
 
-if __name__ == "__main__":
-    main()
+lower, upper = (limits[1] for limits in errors.confidence_intervals(0.95))
+emission = match_components(model, truth, modes=(1, 2)).align(truth)[1]
+covered = np.mean((lower <= emission) & (emission <= upper))
+print(f"The 95% intervals cover {covered:.0%} of the true emission loadings.")

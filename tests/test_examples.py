@@ -1,95 +1,99 @@
-"""Every example runs as a user would run it, and finds what it says that it finds."""
+"""Every example of the gallery, and the walk through ratings, finds what it says that it finds."""
 
-import ast
 import re
 import runpy
-import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import matplotlib.pyplot as plt
-import nbclient
-import nbformat
+import numpy as np
 import pytest
 
-EXAMPLES = Path(__file__).parent.parent / "examples"
+from skmultiway.metrics import factor_match_score
+
+ROOT = Path(__file__).parents[1]
 
 
-@pytest.fixture
-def run(monkeypatch, capsys, tmp_path):
-    """run("quickstart.py", *arguments) gives what the script printed."""
+@pytest.fixture(autouse=True)
+def scratch(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     plt.switch_backend("agg")
-
-    def run(name, *arguments):
-        monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
-        runpy.run_path(str(EXAMPLES / name), run_name="__main__")
-        return capsys.readouterr().out
-
-    yield run
+    monkeypatch.setattr(plt, "show", lambda: None)
+    yield
     plt.close("all")
 
 
-def number_after(words, output):
-    return float(re.search(rf"{words}\s+(\d+(?:\.\d+)?)", output)[1])
+def run(name):
+    """Return the variables that an example leaves."""
+    return SimpleNamespace(**runpy.run_path(str(ROOT / "examples" / name), run_name="__main__"))
 
 
-def chosen_rank(output):
-    return int(re.search(r"Recommended: n_components=(\d+)", output)[1])
+def groups(loadings):
+    """Return the levels that dominate each component."""
+    return {frozenset(loadings.index[loadings[c].abs() > 0.3]) for c in loadings}
 
 
 def test_no_example_goes_untested():
-    source = Path(__file__).read_text(encoding="utf-8")
-    names = [path.name for path in EXAMPLES.iterdir() if path.suffix in (".py", ".ipynb")]
-    assert names
-    assert [name for name in names if f'"{name}"' not in source] == []
+    names = {path.name for path in (ROOT / "examples").glob("*.py")} - {"quickstart.py"}
+    assert names == set(re.findall(r'run\("(\w+\.py)"\)', Path(__file__).read_text("utf-8")))
 
 
-def test_kinetic_fits_the_four_way_array(run):
-    output = run("kinetic.py")
-    assert "(64, 12, 10, 60)" in output
-    assert number_after("explained variance", output) > 99.87
+def test_components_are_recovered():
+    assert run("components.py").match > 0.99
 
 
-def test_tucker_rotation_finds_the_planted_traits(run):
-    entries = re.findall(r"sample component \d: (.*)", run("tucker_rotation.py"))
-    work, leisure = "exam interview deadline", "party dinner holiday"
-    planted = [f"tense worried restless {work}", f"angry hostile curt {work}"]
-    planted.append(f"cheerful lively warm {leisure}")
-    found = [sorted(re.findall(r"[+-](\w+)", entry)) for entry in entries]
-    assert sorted(found) == sorted(sorted(words.split()) for words in planted)
+def test_both_searches_choose_three_components():
+    found = run("choosing_the_rank.py")
+    assert found.ranks.best_n_components == found.search.best_params_["n_components"] == 3
+    assert found.halves.to_frame().min(axis=None) < 0.95
 
 
-def test_outliers_and_uncertainty_finds_what_it_planted(run):
-    output = run("outliers_and_uncertainty.py")
-    planted, found = (re.search(f"{word}:.*", output)[0] for word in ("Planted", "Found"))
-    assert len(re.findall(r"\d+", planted)) == 4
-    assert re.findall(r"\d+", found) == re.findall(r"\d+", planted)
-    assert 88 <= number_after("The intervals cover", output) <= 99
-
-
-def test_readme_figure_is_wide_and_small(run):
-    assert number_after("truth is", run("readme_figure.py", "figure.png")) > 0.99
-    for path in (Path("figure.png"), EXAMPLES.parent / "docs" / "images" / "components.png"):
-        image = plt.imread(path)
-        assert image.shape[1] > 3 * image.shape[0]
-        assert image[..., :3].std() > 0.2
-        assert path.stat().st_size < 150_000
-
-
-def test_the_notebook_goes_from_files_to_concentrations(tmp_path, monkeypatch):
-    monkeypatch.delenv("MPLBACKEND", raising=False)  # the kernel then shows figures inline
-    notebook = nbformat.read(EXAMPLES / "fluorescence.ipynb", as_version=4)
-    assert not any(cell.get("outputs") or cell.get("execution_count") for cell in notebook.cells)
-    report = "ranks.best_n_components, joint.n_components, errors.to_numpy().T.tolist()"
-    notebook.cells.append(nbformat.v4.new_code_cell(f"print(({report}))"))
-    nbclient.NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
-
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert [output.text for output in outputs if output.get("name") == "stderr"] == []
-    assert sum("image/png" in output.get("data", {}) for output in outputs) == 8
-    rank, joint_rank, (new, naive, together) = ast.literal_eval(outputs[-1].text)
-    assert (rank, joint_rank) == (3, 4)
+def test_an_interferent_needs_a_joint_fit():
+    new, naive, together = run("fluorescence.py").errors.max()
     # Concentrations run from 1 to 10.
-    assert max(new) < 0.05
-    assert max(naive) > 1
-    assert max(together) < 0.05
+    assert new < 0.05
+    assert naive > 1
+    assert together < 0.05
+
+
+def test_kinetic_fits_the_four_way_array():
+    model = run("kinetic.py").model
+    assert model.shape_ == (64, 12, 10, 60)
+    assert model.explained_variance_ > 0.9987
+
+
+def test_the_planted_faults_are_found():
+    found = run("outliers_and_uncertainty.py")
+    assert (found.spike, found.bad_sample) == ((3, 22, 9), 11)
+    assert 0.88 <= found.covered <= 0.99
+
+
+def test_only_the_robust_fit_resists_outliers():
+    found = run("robust_fit.py")
+    np.testing.assert_array_equal(found.robust.outliers_, found.foreign)
+    assert factor_match_score(found.robust, found.truth, modes=(1, 2)) > 0.99
+    assert factor_match_score(found.plain, found.truth, modes=(1, 2)) < 0.97
+
+
+def test_only_parafac2_follows_shifting_peaks():
+    rigid, shifting = run("shifting_peaks.py").errors
+    assert rigid > 0.1
+    assert shifting < 0.01
+
+
+def test_rotation_separates_the_classes_of_antibodies():
+    found = run("tucker_rotation.py")
+    rotated = found.rotated[-1]
+    np.testing.assert_allclose(rotated.reconstruct(), found.model[-1].reconstruct(), atol=1e-8)
+    assert frozenset({"IgA1", "IgA2", "FcRalpha"}) in groups(rotated.factor_tables()["receptor"])
+
+
+def test_the_study_of_ratings_finds_the_planted_traits():
+    page, found = (ROOT / "docs" / "ratings-study.md").read_text("utf-8"), {}
+    exec("".join(re.findall(r"^```python\n(.*?)^```", page, re.M | re.S)[:4]), found)
+    model = found["rotated"][-1]
+    assert model.core_.shape == (3, 3, 2)
+    for mode in ("scale", "situation"):
+        planted = set(map(frozenset, np.reshape(found["labels"][mode], (-1, 3))))
+        assert groups(model.factor_tables()[mode]) == planted
+    assert model.core_shares().cumulative[2] > 0.95 * model.explained_variance_
