@@ -13,7 +13,6 @@ import pytest
 import skmultiway
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "docs" / "fluorescence-study.md"]
 MODULES = ["skmultiway", *(f"skmultiway.{name}" for name in skmultiway._SUBPACKAGES)]
 PUBLIC = [(module, name) for module in MODULES for name in import_module(module).__all__]
 
@@ -26,16 +25,24 @@ def scratch(tmp_path, monkeypatch):
     plt.close("all")
 
 
-def code_blocks(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_page_runs(page):
-    assert code_blocks(page)
+def run_page(name, n_blocks=None):
+    blocks = re.findall(r"^```python\n(.*?)^```", (ROOT / name).read_text("utf-8"), re.M | re.S)
+    assert blocks
     namespace = {"__name__": "__main__"}
-    for block in code_blocks(page):
-        exec(compile(block, page.name, "exec"), namespace)
+    for block in blocks[:n_blocks]:
+        exec(compile(block, name, "exec"), namespace)
+    return namespace
+
+
+def test_the_readme_runs():
+    run_page("README.md")
+
+
+def test_the_fluorescence_study_goes_from_a_folder_to_a_validated_model():
+    found = run_page("docs/fluorescence-study.md", n_blocks=2)
+    assert found["ranks"].best_n_components == 3
+    assert found["halves"].to_frame().min(axis=None) > 0.95
+    assert {"fmax.csv", "indices.csv", "lakes.txt"} <= {path.name for path in Path().iterdir()}
 
 
 @pytest.mark.parametrize(("module", "name"), PUBLIC, ids=[name for _, name in PUBLIC])

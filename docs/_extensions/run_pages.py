@@ -15,6 +15,7 @@ import os
 import re
 import sys
 import tempfile
+import textwrap
 import time
 import traceback
 import warnings
@@ -56,7 +57,7 @@ def run_block(code: str, name: str, namespace: dict[str, Any]) -> str:
     def show(message: Warning, category: type[Warning], *_: Any) -> None:
         if issubclass(category, WARNINGS):
             shown.append(message)
-            text.write(f"{category.__name__}: {message}\n")
+            print(textwrap.fill(f"{category.__name__}: {message}", 85), file=text)
 
     announced = re.search(r"# warns\b", code)
     with warnings.catch_warnings(), contextlib.redirect_stdout(text):
