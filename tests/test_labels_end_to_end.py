@@ -76,7 +76,8 @@ def test_the_plots(X, fitted):
     assert_array_equal(loadings.lines_[1][0].get_xdata(), X.emission)
 
     landscape = plot.LandscapeDisplay.from_estimator(search, ax=Figure().subplots(1, 2))
-    assert (landscape.ax_.get_ylabel(), landscape.ax_.get_xlabel()) == X.dims[1:]
+    titles = landscape.ax_.get_ylabel(), landscape.ax_.get_xlabel()
+    assert titles == ("emission (nm)", "excitation (nm)")
 
     outliers = plot.InfluenceDisplay.from_estimator(search, data, ax=Figure().subplots())
     assert outliers.texts_[0].get_text() == escaped

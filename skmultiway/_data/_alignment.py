@@ -23,6 +23,7 @@ class Axis(NamedTuple):
     name: str | None = None
     labels: Array | None = None
     only_counts: bool = True  # it has no labels, or those that pandas gives by default
+    unit: str | None = None
 
 
 def is_a(X: Any, module: str, *classes: str) -> bool:
@@ -35,10 +36,15 @@ def axes_of(X: Any) -> list[Axis] | None:
     """Return the axes of a ``DataArray``, ``DataFrame`` or ``Series``, and None for all else."""
     if is_a(X, "xarray", "DataArray"):
         return [
-            Axis(n, str(dim), plain(X[dim].values), False) if dim in X.coords else Axis(n, str(dim))
+            _coordinate_axis(X[dim]) if dim in X.coords else Axis(n, str(dim))
             for dim, n in zip(X.dims, X.shape, strict=True)
         ]
     return list(map(index_axis, X.axes)) if is_a(X, "pandas", "DataFrame", "Series") else None
+
+
+def _coordinate_axis(coordinate: Any) -> Axis:
+    unit = str(coordinate.attrs.get("units") or "") or None
+    return Axis(len(coordinate), str(coordinate.name), plain(coordinate.values), False, unit)
 
 
 def index_axis(index: Any) -> Axis:
@@ -48,7 +54,10 @@ def index_axis(index: Any) -> Axis:
 
 def axes_like(labels: Labels, shape: Sequence[int]) -> list[Axis]:
     names = labels.mode_names or [None] * len(shape)
-    return [Axis(n, names[m], labels.of(m), labels.only_counts(m)) for m, n in enumerate(shape)]
+    return [
+        Axis(n, names[m], labels.of(m), labels.only_counts(m), labels.unit(m))
+        for m, n in enumerate(shape)
+    ]
 
 
 def labels_of(axes: Sequence[Axis]) -> Labels:
@@ -57,7 +66,8 @@ def labels_of(axes: Sequence[Axis]) -> Labels:
     if not all(names) or (axes[0].name is None and len(set(names)) < len(names)):
         levels = tuple(axis.labels for axis in axes)
         return Labels(None, levels if any(labels is not None for labels in levels) else None)
-    return Labels(tuple(names), tuple(axis.labels for axis in axes))
+    units = tuple(axis.unit for axis in axes)
+    return Labels(tuple(names), tuple(axis.labels for axis in axes), units if any(units) else None)
 
 
 def align(

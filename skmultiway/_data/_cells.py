@@ -30,6 +30,8 @@ class Cells:
         The name of each mode.
     labels : tuple of ndarray, optional
         The labels of the levels of each mode.
+    units : tuple of str, optional
+        The unit of each mode's labels, or ``None`` where it is not known.
     is_subset : bool, default=False
         Whether cells were left out on purpose, as by indexing. A fit then gives no warning about
         what the remaining cells leave undetermined.
@@ -45,6 +47,7 @@ class Cells:
     """
 
     ndim = 1
+    units: tuple[str | None, ...] | None = None
     _given_positions: Array | None = None  # before a preprocessor dropped or added cells
 
     def __init__(
@@ -55,6 +58,7 @@ class Cells:
         *,
         mode_names: tuple[str, ...] | None = None,
         labels: tuple[Array | None, ...] | None = None,
+        units: tuple[str | None, ...] | None = None,
         is_subset: bool = False,
     ) -> None:
         if np.ndim(values) != 1 or np.shape(values) != np.shape(positions):
@@ -67,6 +71,7 @@ class Cells:
         self.array_shape = tuple(array_shape)
         self.mode_names = mode_names
         self.labels = labels
+        self.units = units
         self.is_subset = is_subset
 
     @property
@@ -94,6 +99,7 @@ class Cells:
             self.array_shape,
             mode_names=self.mode_names,
             labels=self.labels,
+            units=self.units,
             is_subset=True,
         )
 
@@ -136,6 +142,7 @@ def cells_of(array: Array, labels: Labels, among: Cells | None = None, gain: boo
         array.shape,
         mode_names=labels.mode_names,
         labels=labels.levels,
+        units=labels.units,
         is_subset=among is not None and among.is_subset,
     )
     if among is not None and (among._given_positions is not None or len(cells) != len(among)):

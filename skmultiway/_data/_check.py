@@ -104,7 +104,7 @@ class Multiway:
             values = align(self.values, own, modes)[0]
         except ValueError:
             return self
-        ordered = Labels(labels.mode_names, (self.labels.of(0), *(m.labels for m in modes[1:])))
+        ordered = labels._replace(levels=(self.labels.of(0), *(m.labels for m in modes[1:])))
         return replace(self, values=values, labels=ordered)
 
     def _check_weights(self, cell_weight: Any) -> Array | None:
@@ -115,7 +115,7 @@ def check_multiway(X: Any, sample_shape: Any = None) -> Multiway:
     """Check an array, ``DataArray``, table, sequence of samples, Dask array or ``Cells``."""
     values: Any
     if isinstance(X, Cells):
-        values, labels = X.to_array(), Labels(X.mode_names, X.labels)
+        values, labels = X.to_array(), Labels(X.mode_names, X.labels, X.units)
         _check_shape(values.shape)
     else:
         values, axes = read_container(X)

@@ -64,7 +64,7 @@ def read_slabs(slabs: Sequence[Any], ragged: bool = False) -> tuple[list[Any], l
     first = max(range(len(read)), key=lambda number: _merit(read[number][1]))
     axes, aligned = read[first][1], []
     if ragged and axes:
-        axes = [Axis(axes[0].length, axes[0].name), *axes[1:]]
+        axes = [Axis(axes[0].length, axes[0].name, unit=axes[0].unit), *axes[1:]]
     for number, (values, own) in enumerate(read):
         modes = axes
         if ragged and own and axes:

@@ -28,6 +28,7 @@ class MultiwayEstimator(BaseEstimator):
     n_features_in_: int
     mode_names_: tuple[str, ...] | None
     labels_: tuple[Array | None, ...] | None
+    _units: tuple[str | None, ...] | None = None
     _flattened: bool
     _columns: Array | None = None  # the labels of a table of flattened samples
     # State that a pickle of format 1 lacks, with the values that keep its behaviour. Those of base
@@ -36,7 +37,7 @@ class MultiwayEstimator(BaseEstimator):
 
     @property
     def _labels(self) -> Labels:
-        return Labels(self.mode_names_, self.labels_)
+        return Labels(self.mode_names_, self.labels_, self._units)
 
     def _read(self, X: Any) -> Multiway:
         """Check the input of ``fit``."""
@@ -53,6 +54,7 @@ class MultiwayEstimator(BaseEstimator):
             n_features_in_=math.prod(data.shape[1:]),
             mode_names_=data.labels.mode_names,
             labels_=data.labels.levels,
+            _units=data.labels.units,
             _flattened=data.flattened,
             _columns=_flat_columns(data),
         )

@@ -14,14 +14,22 @@ from skmultiway._utils import Array, list_briefly
 class Labels(NamedTuple):
     """What an input says about its modes.
 
-    Both fields are ``None`` for a plain array, and ``mode_names`` is for tables with unnamed axes.
+    All fields are ``None`` for a plain array, and ``mode_names`` is for tables with unnamed axes.
     """
 
     mode_names: tuple[str, ...] | None = None
     levels: tuple[Array | None, ...] | None = None
+    units: tuple[str | None, ...] | None = None  # of the labels; None if no mode states one
 
     def of(self, mode: int) -> Array | None:
         return self.levels[mode] if self.levels else None
+
+    def unit(self, mode: int) -> str | None:
+        return self.units[mode] if self.units else None
+
+    def as_keywords(self) -> dict[str, Any]:
+        """Return the fields under the names that results and displays give them."""
+        return {"mode_names": self.mode_names, "labels": self.levels, "units": self.units}
 
     def name_mode(self, mode: int) -> str:
         """Return ``"mode 1"`` or ``"mode 1 (emission)"``, for a message."""

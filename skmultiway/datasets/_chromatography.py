@@ -89,9 +89,10 @@ def make_chromatography(
     X: Any = measure(profiles * amounts[:, None] @ spectra.T, noise, missing, rng)
     if as_dataarray:
         names = [f"sample{i:0{len(str(shape[0] - 1))}d}" for i in range(shape[0])]
-        coords = {"sample": names, "time": np.arange(shape[1]) / 100, "wavelength": wavelengths}
+        time = "time", np.arange(shape[1]) / 100, {"units": "min"}
+        coords = [("sample", names), time, ("wavelength", wavelengths, {"units": "nm"})]
         xarray = import_extra("xarray", "as_dataarray=True")
-        X = xarray.DataArray(X, dims=list(coords), coords=coords)
+        X = xarray.DataArray(X, coords)
     if not ragged:
         return X, [amounts, profiles, spectra]
     ends = np.searchsorted(clock, peaks[:, -1] + _MARGIN)

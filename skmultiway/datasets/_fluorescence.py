@@ -91,9 +91,10 @@ def make_fluorescence(
     if not as_dataarray:
         return X, factors
     names = [f"sample{i:0{len(str(shape[0] - 1))}d}" for i in range(shape[0])]
-    coords = {"sample": names, "emission": emission, "excitation": excitation}
+    nm = {"units": "nm"}
+    coords = [("sample", names), ("emission", emission, nm), ("excitation", excitation, nm)]
     xarray = import_extra("xarray", "as_dataarray=True")
-    return xarray.DataArray(X, dims=list(coords), coords=coords), factors
+    return xarray.DataArray(X, coords), factors
 
 
 def _concentrations(n_samples: int, n_components: int, rng: np.random.Generator) -> Array:

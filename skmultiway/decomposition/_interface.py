@@ -87,7 +87,7 @@ class ModelInterface:
     @property
     def names(self) -> dict[str, Any]:
         """The labels, as the keyword arguments of a result or a display."""
-        return {"mode_names": self.labels.mode_names, "labels": self.labels.levels}
+        return self.labels.as_keywords()
 
     @property
     def troubles(self) -> tuple[tuple[str, str], ...] | None:

@@ -54,8 +54,8 @@ class Bootstrap(Uncertainty):
         How well each refit's loadings agree with the fit's, from 0 to 1, as in ``split_half``.
     degrees_of_freedom : int
         One less than the number of samples or groups, for :meth:`confidence_intervals`.
-    mode_names, labels : tuple or None
-        The model's ``mode_names_`` and ``labels_``.
+    mode_names, labels, units : tuple or None
+        The model's ``mode_names_`` and ``labels_``, and the units of those labels.
 
     Examples
     --------

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -31,8 +31,8 @@ class DeletionEstimates(Sequence[Array]):
         The levels of each deleted cell.
     method, normalization : str
         As they were asked for.
-    mode_names, labels : tuple or None
-        The model's ``mode_names_`` and ``labels_``.
+    mode_names, labels, units : tuple or None
+        The model's ``mode_names_`` and ``labels_``, and the units of those labels.
 
     Examples
     --------
@@ -50,6 +50,7 @@ class DeletionEstimates(Sequence[Array]):
     normalization: str
     mode_names: tuple[str, ...] | None
     labels: tuple[Array | None, ...] | None
+    units: tuple[str | None, ...] | None = field(default=None, kw_only=True)
 
     def __len__(self) -> int:
         return len(self.factors)

@@ -1,7 +1,7 @@
 """How much each cell and each level weighs in a fit."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -50,8 +50,8 @@ class Influence:
         which is rounded if the fit counts missing cells as zeros.
     n_cells : int
         The number of cells that have a leverage.
-    mode_names, labels : tuple or None
-        The model's ``mode_names_`` and ``labels_``.
+    mode_names, labels, units : tuple or None
+        The model's ``mode_names_`` and ``labels_``, and the units of those labels.
 
     Examples
     --------
@@ -76,6 +76,7 @@ class Influence:
     n_cells: int
     mode_names: tuple[str, ...] | None
     labels: tuple[Array | None, ...] | None
+    units: tuple[str | None, ...] | None = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
         return (

@@ -34,8 +34,8 @@ class Jackknife(Uncertainty):
         The number of cells less that of the parameters, for :meth:`confidence_intervals`.
     method, normalization : str
         As they were asked for.
-    mode_names, labels : tuple or None
-        The model's ``mode_names_`` and ``labels_``.
+    mode_names, labels, units : tuple or None
+        The model's ``mode_names_`` and ``labels_``, and the units of those labels.
 
     Examples
     --------

@@ -36,8 +36,8 @@ class LevelJackknife(Uncertainty):
         The mode whose levels were left out.
     degrees_of_freedom : int
         One less than the number of refits, for :meth:`confidence_intervals`.
-    mode_names, labels : tuple or None
-        The model's ``mode_names_`` and ``labels_``.
+    mode_names, labels, units : tuple or None
+        The model's ``mode_names_`` and ``labels_``, and the units of those labels.
 
     Examples
     --------

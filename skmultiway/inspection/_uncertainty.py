@@ -1,6 +1,6 @@
 """What the results of the jackknives and the bootstrap share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,7 @@ class Uncertainty:
     degrees_of_freedom: int
     mode_names: tuple[str, ...] | None
     labels: tuple[Array | None, ...] | None
+    units: tuple[str | None, ...] | None = field(default=None, kw_only=True)
     _nonnegative: tuple[bool, ...]  # per mode
 
     def confidence_intervals(self, confidence: float = 0.95) -> tuple[list[Array], list[Array]]:

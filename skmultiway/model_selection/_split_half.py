@@ -53,8 +53,8 @@ class SplitHalf:
         The fits, as they came.
     mode : int
         The mode that was split.
-    mode_names, labels : tuple or None
-        The names of the modes and the labels of all their levels, if ``X`` had them.
+    mode_names, labels, units : tuple or None
+        The names of the modes, the labels of all their levels and their units, if ``X`` had them.
     splits : tuple of SplitHalf
         With several splits, the result of each; otherwise empty.
     reference : estimator or None
@@ -81,6 +81,7 @@ class SplitHalf:
     labels: tuple[Array | None, ...] | None
     splits: tuple["SplitHalf", ...] = ()
     reference: Any = None
+    units: tuple[str | None, ...] | None = None
 
     @property
     def worst(self) -> float:
@@ -224,9 +225,8 @@ def _compare(
     if reference is not None:
         first = model.congruence(last_model(reference).factors(), first, modes)[2]
     congruences, score, second = model.congruence(first, second, modes)
-    return SplitHalf(
-        congruences, score, (first, second), halves, models, mode, *labels, reference=reference
-    )
+    fields = congruences, score, (first, second), halves, models, mode
+    return SplitHalf(*fields, labels.mode_names, labels.levels, (), reference, labels.units)
 
 
 def _take(estimator: Any, data: Multiway, mode: int, levels: Array) -> Any:

@@ -11,6 +11,7 @@ from skmultiway._utils import Array, public
 from skmultiway.plot._display import PANEL, Display, takes_arrays
 from skmultiway.plot._levels import Levels
 from skmultiway.plot._series import draw_line, label_panel, scale_losses
+from skmultiway.plot._style import BLUE
 
 
 @public("skmultiway.plot")
@@ -90,8 +91,13 @@ class ConvergenceDisplay(Display):
         ]
         self.lines_ = []
         for panel, (levels, losses, dash, title) in zip(self.axes_, panels, strict=True):
-            line = draw_line(panel, levels, losses, marker="o", linestyle=dash, markersize=4)
-            self.lines_.append(line)
+            look: dict[str, Any] = {
+                "color": BLUE,
+                "marker": "o",
+                "linestyle": dash,
+                "markersize": 4,
+            }
+            self.lines_.append(draw_line(panel, levels, losses, **look))
             label_panel(panel, levels, "residual sum of squares")
             scale_losses(panel.yaxis, losses)
             panel.set_title(title, fontsize="medium")

@@ -11,6 +11,7 @@ from skmultiway._utils import check_integer, public
 from skmultiway.decomposition import CoreShares
 from skmultiway.plot._display import Display, takes_arrays
 from skmultiway.plot._levels import Levels
+from skmultiway.plot._style import BLUE, LIMIT, ORANGE, name_component
 from skmultiway.plot._text import one_line, short, write
 
 _MOST_ENTRIES = 1000
@@ -92,15 +93,16 @@ class CoreDisplay(Display):
         if n > _MOST_ENTRIES:
             raise ValueError(f"max_entries must be at most {_MOST_ENTRIES}; got {n}.")
         pairs = zip(core.indices[:n].tolist(), core.values, strict=False)
-        entries = Levels.named("core entry", [f"{tuple(i)} = {short(v)}" for i, v in pairs])
+        names = [f"({', '.join(map(name_component, i))}) = {short(v)}" for i, v in pairs]
+        entries = Levels.named("core entry", names)
         modes = f"({', '.join(map(one_line, self.mode_names))})" if self.mode_names else ""
         width = max(4.5, 0.09 * len(modes)) + entries.margin
         self._open(ax, [(width, max(2.4, 1.2 * entries.length + 1.1))])
         ax, rows = self.ax_, entries.positions
-        self.bars_ = ax.barh(rows, 100 * core.shares[:n], color="C0")
+        self.bars_ = ax.barh(rows, 100 * core.shares[:n], color=BLUE)
         self.lines_ = [
-            ax.plot(100 * core.cumulative[:n], rows, "o-", color="C1", markersize=4)[0],
-            ax.axvline(100 * core.cumulative[-1], color="0.4", linestyle="--", linewidth=0.8),
+            ax.plot(100 * core.cumulative[:n], rows, "o-", color=ORANGE, markersize=4)[0],
+            ax.axvline(100 * core.cumulative[-1], **LIMIT),
         ]
         entries.describe(ax.yaxis)
         ax.set_xlim(0, 105 * np.fmax(core.cumulative[-1], 1e-12))

@@ -18,7 +18,8 @@ from skmultiway.plot._levels import Levels
 from skmultiway.plot._text import text_width, write
 
 PANEL = (4.0, 3.2)  # inches, with the ticks and labels of numeric axes
-_LEGEND_ROW = 0.25  # inches
+_LEGEND_ROW, _LEGEND_KEY = 0.22, 0.5  # inches: the height of an entry, and its width without text
+_LEGEND = {"fontsize": "small", "frameon": False, "columnspacing": 1.2, "handletextpad": 0.5}
 _ARGUMENTS = {"from_estimator": "model, ...", "from_result": "result"}
 _RESULT_MODULES = ("skmultiway.inspection", "skmultiway.model_selection")
 
@@ -55,6 +56,7 @@ class Display:
     _own_figure: bool
     mode_names: tuple[str, ...] | None
     labels: tuple[Array | None, ...] | None
+    units: tuple[str | None, ...] | None
 
     @classmethod
     def _find_model(cls, model: Any, offer: str = "factors") -> ModelInterface:
@@ -62,7 +64,7 @@ class Display:
 
     @property
     def _labels(self) -> Labels:
-        return Labels(self.mode_names, self.labels)
+        return Labels(self.mode_names, self.labels, self.units)
 
     def _levels(self, modes: Sequence[int], lengths: Iterable[int]) -> list[Levels]:
         return [Levels.of(self._labels, *pair) for pair in zip(modes, lengths, strict=True)]
@@ -86,8 +88,7 @@ class Display:
         pyplot = import_extra("matplotlib.pyplot", type(self).__name__)
         width = sum(max(w for w, _ in sizes[c::n_columns]) for c in range(n_columns))
         height = max(h for _, h in sizes) * math.ceil(len(sizes) / n_columns)
-        zoom = max(1.0, pyplot.rcParams["font.size"] / 10)
-        return pyplot.figure(figsize=(width * zoom, height * zoom), layout="constrained")
+        return pyplot.figure(figsize=(width * _zoom(), height * _zoom()), layout="constrained")
 
     def _given_panels(self, ax: Any, n_panels: int, n_rows: int, n_columns: int) -> list[Any]:
         name = type(self).__name__
@@ -106,27 +107,37 @@ class Display:
         grid = panels[0].get_subplotspec().subgridspec(n_rows, n_columns)
         return _fill(panels[0].figure, grid, n_panels)
 
-    def _add_legend(self, entries: Sequence[tuple[Any, str]], panel: int = 0) -> None:
-        """Explain ``(artist, text)`` pairs: above a new figure, or else inside one panel."""
+    def _add_legend(self, entries: Sequence[tuple[Any, str]]) -> None:
+        """Explain ``(artist, text)`` pairs above a new figure, or else above the first panel."""
         # matplotlib may drop a label that starts with an underscore, so the texts go in later.
         handles, blanks = [handle for handle, _ in entries], [" "] * len(entries)
+        owner = self.figure_ if self._own_figure else self.ax_
+        width, height = owner.bbox.size / self.figure_.dpi
+        needed = _zoom() * (_LEGEND_KEY + text_width([text for _, text in entries]))
+        n_rows = math.ceil(len(entries) / max(1, int(width / needed)))
+        room = _zoom() * n_rows * _LEGEND_ROW
         if self._own_figure:
-            width, height = self.figure_.get_size_inches()
-            needed = 0.65 + text_width([text for _, text in entries])
-            n_rows = math.ceil(len(entries) / max(1, int(width / needed)))
-            self.figure_.set_size_inches(width, height + n_rows * _LEGEND_ROW)
-            self.legend_ = self.figure_.legend(
-                handles,
-                blanks,
-                loc="outside upper center",
-                ncols=math.ceil(len(entries) / n_rows),
-                fontsize="small",
-                frameon=False,
-            )
+            owner.set_size_inches(width, height + room)
+            place: dict[str, Any] = {"loc": "outside upper center"}
         else:
-            self.legend_ = self.axes_[panel].legend(handles, blanks, loc="best", fontsize="small")
+            above = 72 * _zoom() * _LEGEND_ROW * bool(owner.get_title())
+            over_title = import_extra("matplotlib.transforms", "A plot").offset_copy(
+                owner.transAxes, self.figure_.figure, y=above, units="points"
+            )
+            place = {
+                "loc": "lower center",
+                "bbox_to_anchor": (0.5, 1),
+                "bbox_transform": over_title,
+            }
+        n_columns = math.ceil(len(entries) / n_rows)
+        self.legend_ = owner.legend(handles, blanks, ncols=n_columns, **_LEGEND, **place)
         for artist, (_, text) in zip(self.legend_.get_texts(), entries, strict=True):
             write(artist, text)
+
+
+def _zoom() -> float:
+    """Return how much more room the text needs than at matplotlib's default size."""
+    return float(max(1.0, import_extra("matplotlib", "A plot").rcParams["font.size"] / 10))
 
 
 def _fill(figure: Any, grid: Any, n_panels: int) -> list[Any]:

@@ -11,13 +11,12 @@ from skmultiway._utils import Array, public
 from skmultiway.plot._display import Display, takes_arrays
 from skmultiway.plot._levels import Levels
 from skmultiway.plot._series import (
-    component_entries,
     draw_line,
     label_panel,
     panel_size,
     scale_losses,
-    style,
 )
+from skmultiway.plot._style import LIMIT, style
 
 
 @public("skmultiway.plot")
@@ -39,8 +38,8 @@ class EigenvalueDisplay(Display):
         The slab that was kept.
     mode : int, optional
         The mode whose levels the slabs are. By default they are only numbered.
-    mode_names, labels : tuple, optional
-        The name of each mode, and the labels of its levels.
+    mode_names, labels, units : tuple, optional
+        The name of each mode, the labels of its levels, and their unit.
 
     Attributes
     ----------
@@ -57,7 +56,7 @@ class EigenvalueDisplay(Display):
     >>> X, _ = make_fluorescence(as_dataarray=True)
     >>> model = DTLDInitializer(3, method="slabs", slab_mode="excitation").fit(X)
     >>> EigenvalueDisplay.from_estimator(model).ax_.get_xlabel()
-    'excitation'
+    'excitation (nm)'
     """
 
     eigenvalues: Array
@@ -67,6 +66,7 @@ class EigenvalueDisplay(Display):
     mode: int | None = None
     mode_names: tuple[str, ...] | None = None
     labels: tuple[Array | None, ...] | None = None
+    units: tuple[str | None, ...] | None = None
 
     @classmethod
     def from_estimator(cls, model: Any, *, ax: Any = None) -> EigenvalueDisplay:
@@ -110,12 +110,13 @@ class EigenvalueDisplay(Display):
             label_panel(panel, slabs, quantity)
             marks = self._mark_slabs(panel, slabs, np.isnan(eigenvalues).all(axis=1))
         scale_losses(right.xaxis if slabs.are_names else right.yaxis, losses)
-        self._add_legend(component_entries(range(eigenvalues.shape[1]), "eigenvalue") + marks)
+        entries = [(line, f"eigenvalue {r}") for r, line in enumerate(self.lines_[:-1], 1)]
+        self._add_legend(entries + marks)
         return self
 
     def _mark_slabs(self, ax: Any, slabs: Levels, complex_: Array) -> list[tuple[Any, str]]:
         line, span = (ax.axhline, ax.axhspan) if slabs.are_names else (ax.axvline, ax.axvspan)
-        best = line(slabs.positions[self.best_slab], color="0.4", linestyle="--", linewidth=0.8)
+        best = line(slabs.positions[self.best_slab], **LIMIT)
         changes = np.flatnonzero(np.diff(np.r_[False, complex_[slabs.order], False]))
         runs = slabs.edges[changes].reshape(-1, 2)
         shades = [span(*run, color="0.88", linewidth=0, zorder=0) for run in runs]

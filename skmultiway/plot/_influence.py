@@ -11,10 +11,12 @@ from scipy.stats import median_abs_deviation
 from skmultiway._utils import MEMORY_LIMIT, Array, check_integer, check_mode, public
 from skmultiway.inspection import Influence, influence
 from skmultiway.plot._display import Display, takes_arrays
-from skmultiway.plot._levels import Levels, name_mode
+from skmultiway.plot._levels import Levels
 from skmultiway.plot._names import name_points
 from skmultiway.plot._read import check_result, names_of
-from skmultiway.plot._text import text_width, write
+from skmultiway.plot._series import point_entries
+from skmultiway.plot._style import BLUE, LIMIT, RED
+from skmultiway.plot._text import format_numbers, text_width, write
 
 _TIMES_THE_MEAN = 2.0
 _DEVIATIONS = 3.0
@@ -41,8 +43,8 @@ class InfluenceDisplay(Display):
     max_names : int, default=10
         The most outliers to name, the farthest first. If there are no more levels than this, all
         are named.
-    mode_names, labels : tuple, optional
-        The name of each mode, and the labels of its levels.
+    mode_names, labels, units : tuple, optional
+        The name of each mode, the labels of its levels, and their unit.
 
     Attributes
     ----------
@@ -56,8 +58,8 @@ class InfluenceDisplay(Display):
         The limits.
     texts_ : list of Annotation
         The names. One for which there is no room is left out.
-    figure_, axes_, ax_
-        The figure, the array of its one panel, and that panel.
+    figure_, axes_, ax_, legend_
+        The figure, the array of its one panel, that panel, and the legend if there are outliers.
 
     Examples
     --------
@@ -77,6 +79,7 @@ class InfluenceDisplay(Display):
     max_names: int = 10
     mode_names: tuple[str, ...] | None = None
     labels: tuple[Array | None, ...] | None = None
+    units: tuple[str | None, ...] | None = None
 
     @classmethod
     def from_estimator(
@@ -153,20 +156,24 @@ class InfluenceDisplay(Display):
         """
         most = check_integer(self.max_names, "max_names", minimum=0)
         points = np.column_stack([self.leverage, self.sse]).astype(float)
-        names = Levels.of(self._labels, self.mode, len(points)).names
+        levels = Levels.of(self._labels, self.mode, len(points))
+        names = levels.names
         limits, ranked, outlying = _screen(points)
         self._open(ax, [(4.8 + text_width(names), 4.2)])
         self.limits_, self.outliers_ = limits, ranked[outlying[ranked]]
         ax = self.ax_
-        self.scatter_ = ax.scatter(*points.T, s=22, c=np.where(outlying, "C3", "C0"), zorder=3)
+        colours = np.where(outlying, RED, BLUE)
+        self.scatter_ = ax.scatter(*points.T, s=22, c=colours, zorder=3)
         ax.update_datalim([(0, 0)])
         ax.margins(0.08)
         ax.set(xlabel="leverage", ylabel="residual sum of squares")
         ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())  # a far limit must not squeeze the points
-        look = {"color": "0.6", "linestyle": "--", "linewidth": 0.8}
-        self.lines_ = [ax.axvline(limits[0], **look), ax.axhline(limits[1], **look)]
-        ax.ticklabel_format(axis="y", scilimits=(-3, 4))
-        write(ax.set_title("", fontsize="medium"), name_mode(self._labels, self.mode))
+        self.lines_ = [ax.axvline(limits[0], **LIMIT), ax.axhline(limits[1], **LIMIT)]
+        format_numbers(ax.yaxis)
+        write(ax.set_title("", fontsize="medium"), levels.mode_title)
+        kinds = {BLUE: "within the limits", RED: "past a limit"}
+        if len(self.outliers_):
+            self._add_legend(point_entries(kinds, colours[ranked]))
         named = ranked if len(ranked) <= most else self.outliers_[:most]
         self.texts_ = name_points(ax, [(points[i], names[i], None) for i in named], points)
         return self

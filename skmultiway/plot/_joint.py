@@ -13,9 +13,10 @@ from skmultiway.plot._display import Display, takes_arrays
 from skmultiway.plot._levels import Levels, name_mode
 from skmultiway.plot._names import name_points, to_name
 from skmultiway.plot._read import check_indices
-from skmultiway.plot._text import text_width, write
+from skmultiway.plot._style import DARK_BLUE, RED, ZERO, name_component
+from skmultiway.plot._text import format_numbers, text_width, write
 
-_LOOKS = ({"color": "C0", "marker": "o"}, {"color": "C3", "marker": "^"})
+_LOOKS = ({"color": DARK_BLUE, "marker": "o"}, {"color": RED, "marker": "^"})
 
 
 @public("skmultiway.plot")
@@ -35,14 +36,14 @@ class JointDisplay(Display):
     modes : pair of int, default=(1, 2)
         The two modes.
     dimensions : pair of int, default=(0, 1)
-        The axes of the joint space that go across and up.
+        The axes of the joint space that go across and up, counted from 0.
     max_names : int, default=20
         The most levels of each mode to name: those farthest from the origin or, on a line, a few
         at even steps.
     name : str, optional
         What to call the plane.
-    mode_names, labels : tuple, optional
-        The name of each mode of the whole array, and the labels of its levels.
+    mode_names, labels, units : tuple, optional
+        The name of each mode of the whole array, the labels of its levels, and their unit.
 
     Attributes
     ----------
@@ -60,7 +61,7 @@ class JointDisplay(Display):
     >>> from skmultiway.plot import JointDisplay
     >>> X, _ = make_tucker((20, 6, 5), (2, 3, 3))
     >>> JointDisplay.from_estimator(Tucker3((2, 3, 3)).fit(X), component=1).ax_.get_title()
-    'component 1 of mode 0'
+    'C2 of mode 0'
     """
 
     first: Array
@@ -72,6 +73,7 @@ class JointDisplay(Display):
     name: str | None = None
     mode_names: tuple[str, ...] | None = None
     labels: tuple[Array | None, ...] | None = None
+    units: tuple[str | None, ...] | None = None
 
     @classmethod
     def from_estimator(
@@ -148,12 +150,13 @@ class JointDisplay(Display):
             chosen = to_name(cloud, levels, most, joined)
             named += [(cloud[i], levels.names[i], look["color"]) for i in chosen]
         for draw in (ax.axhline, ax.axvline):
-            draw(0, color="0.8", linewidth=0.8, zorder=0.5)
-        ax.set(xlabel=f"dimension {shown[0]}", ylabel=f"dimension {shown[1]}")
+            draw(0, **ZERO)
+        ax.set(xlabel=f"dimension {shown[0] + 1}", ylabel=f"dimension {shown[1] + 1}")
         ax.set_aspect("equal", adjustable="datalim")  # or angles would mean nothing
         ax.margins(0.12)
+        format_numbers(ax.xaxis, ax.yaxis)
         write(ax.set_title("", fontsize="medium"), self.name or "")
-        modes = [name_mode(self._labels, mode) for mode in self.modes]
+        modes = [levels.mode_title for levels in scales]
         self._add_legend(list(zip(self.lines_, modes, strict=True)))
         named.sort(key=lambda one: -np.hypot(*one[0]))  # far points say the most
         self.texts_ = name_points(ax, named, np.vstack(clouds))
@@ -192,5 +195,5 @@ def _name_plane(model: Any, labels: Labels, others: list[int], component: Any) -
             level = Levels.of(labels, mode, model.shape_[mode]).names[index]
             parts.append(f"{name_mode(labels, mode)}: {level}")
         else:
-            parts.append(f"component {index} of {name_mode(labels, mode)}")
+            parts.append(f"{name_component(index)} of {name_mode(labels, mode)}")
     return ", ".join(parts)

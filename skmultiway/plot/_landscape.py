@@ -12,6 +12,7 @@ from skmultiway._utils import Array, public
 from skmultiway.plot._display import takes_arrays
 from skmultiway.plot._image import ImageDisplay, colour_scale
 from skmultiway.plot._read import check_components, check_pair
+from skmultiway.plot._style import name_component
 
 _MOST_PANELS = 24
 
@@ -30,11 +31,11 @@ class LandscapeDisplay(ImageDisplay):
     landscapes : ndarray of shape (n_components, n_rows, n_columns)
         One matrix per panel.
     components : sequence of int, optional
-        The number of each landscape's component, for its title. By default, from 0.
+        The number of each landscape's component, counted from 0; its title is C1 for 0.
     modes : pair of int, default=(1, 2)
         The modes of the rows, which go up the side, and of the columns.
-    mode_names, labels : tuple, optional
-        The name of each mode of the whole array, and the labels of its levels.
+    mode_names, labels, units : tuple, optional
+        The name of each mode of the whole array, the labels of its levels, and their unit.
 
     Attributes
     ----------
@@ -53,7 +54,7 @@ class LandscapeDisplay(ImageDisplay):
     >>> X, _ = make_fluorescence(as_dataarray=True)
     >>> display = LandscapeDisplay.from_estimator(PARAFAC(3).fit(X))
     >>> len(display.axes_), display.ax_.get_xlabel(), display.ax_.get_ylabel()
-    (3, 'excitation', 'emission')
+    (3, 'excitation (nm)', 'emission (nm)')
     """
 
     landscapes: Array
@@ -62,6 +63,7 @@ class LandscapeDisplay(ImageDisplay):
     modes: tuple[int, int] = (1, 2)
     mode_names: tuple[str, ...] | None = None
     labels: tuple[Array | None, ...] | None = None
+    units: tuple[str | None, ...] | None = None
 
     @classmethod
     def from_estimator(
@@ -108,6 +110,6 @@ class LandscapeDisplay(ImageDisplay):
         numbers = range(len(landscapes)) if self.components is None else self.components
         scale = colour_scale([relative])
         panels = zip(relative, numbers, strict=True)
-        self._draw(ax, [(matrix, f"component {number}", scale) for matrix, number in panels])
+        self._draw(ax, [(matrix, name_component(number), scale) for matrix, number in panels])
         self.colorbar_ = self._add_colorbar(slice(None), "relative to the peak")
         return self

@@ -13,6 +13,7 @@ from skmultiway._utils import Array, import_extra, is_integer, list_briefly
 from skmultiway.plot._text import one_line, text_width, write
 
 _NAME_PITCH = 0.165  # inches
+_SHORT = 0.15  # inches, or two digits
 _MOST_NAMES = 50  # a new figure grows to hold this many; past it, only every few levels are named
 
 
@@ -30,7 +31,9 @@ class Levels:
         title = name_mode(labels, mode)
         given = labels.levels[mode] if labels.levels else None
         if given is None:
-            return cls.counted(f"level of {title}", n_levels)
+            return cls.counted(
+                f"{title} index" if labels.mode_names else f"level of {title}", n_levels
+            )
         given = np.asarray(given)
         if given.shape != (n_levels,):
             raise ValueError(
@@ -38,10 +41,12 @@ class Levels:
                 f"{given.shape}. Give one label for each level."
             )
         names, positions = _names(given), _positions(given)
+        unit = "s" if given.dtype.kind == "m" else one_line(labels.unit(mode) or "")
+        if unit and given.dtype.kind != "M" and not title.endswith((f"({unit})", f"[{unit}]")):
+            title += f" ({unit})"
         # Repeated or missing numbers cannot each have a place of their own on a scale.
         if positions is None or len(np.unique(positions[np.isfinite(positions)])) < n_levels:
             return cls.named(title, names)
-        title += " (s)" * (given.dtype.kind == "m")
         return cls(title, "dates" if given.dtype.kind == "M" else "numbers", positions, names)
 
     @classmethod
@@ -52,6 +57,13 @@ class Levels:
     def counted(cls, title: str, n_levels: int, first: int = 0) -> Levels:
         counts = np.arange(first, first + n_levels)
         return cls(title, "counts", counts.astype(float), [str(count) for count in counts])
+
+    @property
+    def mode_title(self) -> str:
+        """The title where the levels are points, and not an axis."""
+        if self.kind == "counts":
+            return self.title.removeprefix("level of ").removesuffix(" index")
+        return self.title
 
     @property
     def are_names(self) -> bool:
@@ -78,8 +90,13 @@ class Levels:
     @property
     def length(self) -> float:
         """The inches of axis that the names need."""
-        shown = len(self.names) if len(self.names) <= _MOST_NAMES else _MOST_NAMES // 2
+        shown = len(self.names) if len(self.names) <= _MOST_NAMES else _MOST_NAMES // 3
         return _NAME_PITCH * shown if self.are_names else 0.0
+
+    @property
+    def are_short(self) -> bool:
+        """Whether the names can stand upright along a horizontal axis."""
+        return self.are_names and self.margin <= _SHORT
 
     def describe(self, axis: Any) -> None:
         """Give a matplotlib axis its label and its ticks."""
@@ -103,7 +120,7 @@ class Levels:
         axis.set_major_formatter(NameFormatter(self.names))
         axis.set_tick_params(labelsize="small")
         if axis is axis.axes.xaxis:
-            axis.set_tick_params(labelrotation=90)
+            axis.set_tick_params(labelrotation=0 if self.are_short else 90)
             axis.axes.set_xlim(-0.5, len(self.names) - 0.5)
         else:
             axis.axes.set_ylim(len(self.names) - 0.5, -0.5)  # read from the top, as a table is

@@ -13,11 +13,13 @@ from skmultiway.inspection._uncertainty import Uncertainty
 from skmultiway.plot._display import takes_arrays
 from skmultiway.plot._levels import Levels
 from skmultiway.plot._read import check_result, names_of
-from skmultiway.plot._series import FactorDisplay, draw_line, style
+from skmultiway.plot._series import ROW, FactorDisplay, draw_line, side_by_side
+from skmultiway.plot._style import style
 
 _MOST_COMPONENTS = 40  # ten colours, in four styles
 _MOST_BARS = 130
-_FAINTEST, _DARKEST = 0.04, 0.8  # the opacity of one sample's profile
+_DARKEST = 0.8  # the opacity of the profile of the sample that has the most of a component
+_VISIBLE = 0.05  # a fainter profile does not count for the limits of the panel
 
 
 @public("skmultiway.plot")
@@ -40,9 +42,9 @@ class LoadingsDisplay(FactorDisplay):
     modes : int, str or sequence, optional
         The modes to draw, a panel for each. By default, all that have a factor.
     components : int or sequence of int, optional
-        The components to draw, counted from 0; at most 40. By default, all.
-    mode_names, labels : tuple, optional
-        The name of each mode, and the labels of its levels.
+        The components to draw, counted from 0, so that 0 is C1; at most 40. By default, all.
+    mode_names, labels, units : tuple, optional
+        The name of each mode, the labels of its levels, and their unit.
 
     Attributes
     ----------
@@ -62,7 +64,7 @@ class LoadingsDisplay(FactorDisplay):
     >>> X, _ = make_fluorescence(as_dataarray=True)
     >>> display = LoadingsDisplay.from_estimator(PARAFAC(3).fit(X), modes=(1, 2))
     >>> [ax.get_xlabel() for ax in display.axes_]
-    ['emission', 'excitation']
+    ['emission (nm)', 'excitation (nm)']
     """
 
     factors: Sequence[Array | None]
@@ -72,6 +74,7 @@ class LoadingsDisplay(FactorDisplay):
     components: Any = None
     mode_names: tuple[str, ...] | None = None
     labels: tuple[Array | None, ...] | None = None
+    units: tuple[str | None, ...] | None = None
 
     @classmethod
     def from_estimator(
@@ -148,14 +151,15 @@ class LoadingsDisplay(FactorDisplay):
         styles = [style(column) for column in columns]
         as_bars = levels.are_names and len(matrix) * len(columns) <= _MOST_BARS
         as_bars = as_bars and all(one["linestyle"] == "-" for one in styles)
-        thickness = 0.8 / max(1, len(columns))
+        thickness = ROW / max(1, len(columns))
+        shifts = side_by_side(len(columns)) * (as_bars or (levels.are_names and limits is not None))
         marks, bands = [], []
-        for place, (column, look) in enumerate(zip(columns, styles, strict=True)):
-            rows = levels.positions + as_bars * thickness * (place - (len(columns) - 1) / 2)
+        for shift, column, look in zip(shifts, columns, styles, strict=True):
+            rows = levels.positions + shift
             if as_bars:
                 marks.append(ax.barh(rows, matrix[:, column], thickness, color=look["color"]))
             else:
-                marks.append(draw_line(ax, levels, matrix[:, column], **look))
+                marks.append(draw_line(ax, levels, matrix[:, column], shift, **look))
             if limits is None:
                 continue
             if levels.are_names:
@@ -172,12 +176,18 @@ class LoadingsDisplay(FactorDisplay):
         if np.shape(self.factors[0]) == sizes.shape:  # type: ignore[arg-type]
             sizes = np.abs(np.nan_to_num(np.asarray(self.factors[0], dtype=float)))
         shares = sizes / np.maximum(sizes.max(axis=0), np.finfo(float).tiny)
-        alphas = _FAINTEST + (_DARKEST - _FAINTEST) * shares
-        thin = {"linewidth": 0.9} | ({} if levels.are_names else {"marker": "none"})
-        return [
+        alphas = _DARKEST * shares
+        thin: dict[str, Any] = {"linewidth": 0.9} | ({} if levels.are_names else {"marker": "none"})
+        lines = [
             [
                 draw_line(ax, levels, values, **style(column) | thin, alpha=alpha)
                 for values, alpha in zip(profiles[:, :, column], alphas[:, column], strict=True)
             ]
             for column in columns
         ]
+        if not levels.are_names:
+            seen = profiles[:, :, columns].transpose(0, 2, 1)[alphas[:, columns] >= _VISIBLE]
+            low, high = np.nanmin(seen, initial=0), np.nanmax(seen, initial=0)
+            if low < high:
+                ax.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
+        return lines

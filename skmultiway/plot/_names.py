@@ -1,6 +1,6 @@
 """Names of points, placed so that they keep clear of each other."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,10 @@ from skmultiway.plot._text import write
 
 _NEAR, _FAR = (5, 12), (22, 34, 48, 64)  # from a point to its name, in typographic points
 _ANGLES = np.radians([0, 180, 90, 270, 45, 135, 315, 225, 20, 160, 340, 200, 70, 110, 290, 250])
+_AROUND = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+# Every place that a name may take, the best first.
+_REACHES = np.repeat(_NEAR + _FAR, len(_ANGLES))
+_DIRECTIONS = np.tile(_AROUND / np.abs(_AROUND).max(axis=1, keepdims=True), (len(_NEAR + _FAR), 1))
 _NAMES_ON_A_LINE = 9
 _MARKER = 3.5  # the room that a point needs around it
 _LEADER = {"arrowstyle": "-", "color": "0.6", "linewidth": 0.5, "shrinkA": 0}
@@ -54,8 +58,6 @@ class _Room:
         self.frame, self.pixels = ax.bbox.extents, ax.figure.dpi / 72
         centres = ax.transData.transform(points[np.isfinite(points).all(axis=1)])
         self.taken = _boxes(centres, _MARKER * self.pixels)
-        if ax.get_legend() is not None:
-            self.taken = np.vstack([self.taken, ax.get_legend().get_window_extent().extents])
         self.names = np.empty((0, 4))
         drawn = (line for line in ax.lines if line.get_linestyle() != "None")
         traces = (_trace(line.get_transform().transform(line.get_xydata())) for line in drawn)
@@ -64,46 +66,39 @@ class _Room:
     def place(self, text: Any, centre: Array) -> bool:
         """Move a name to a free place near ``centre``, and tell whether there was one."""
         half = text.get_window_extent().size / 2 + self.pixels
-        within = _boxes(centre[None], 2 * half + _FAR[-1] * self.pixels)
-        near = self.taken[_overlaps(within, self.taken)[0]]
-        for middle, reach, over_lines in self._candidates(centre, half):
-            box = _boxes(middle[None], half)
-            inside = (box[0, :2] >= self.frame[:2]).all() and (box[0, 2:] <= self.frame[2:]).all()
-            if not inside or _meet(box, near) or (not over_lines and _meet(box, self.lines)):
+        middles = centre + _DIRECTIONS * (_REACHES[:, None] * self.pixels + half)
+        boxes = _boxes(middles, half)
+        inside = ((boxes[:, :2] >= self.frame[:2]) & (boxes[:, 2:] <= self.frame[2:])).all(axis=1)
+        free = inside & ~_meeting(boxes, self.taken)
+        clear = free & (_NEAR[-1] >= _REACHES) & ~_meeting(boxes, self.lines)
+        for i in (*np.flatnonzero(clear), *np.flatnonzero(free & ~clear)):
+            leader = _trace(np.array([centre, middles[i]])) if _REACHES[i] > _NEAR[0] else boxes[:0]
+            if _overlaps(leader, self.names).any():
                 continue
-            leader = _trace(np.array([centre, middle])) if reach > _NEAR[0] else box[:0]
-            if _meet(leader, self.names):
-                continue
-            text.set_position((middle - centre) / self.pixels)
+            text.set_position((middles[i] - centre) / self.pixels)
             text.arrow_patch.set_visible(len(leader) > 0)
-            if over_lines:
+            if not clear[i]:  # it may hide a line
                 text.set_bbox({"fc": text.axes.get_facecolor(), "alpha": 0.8, "lw": 0, "pad": 0.5})
-            self.names = np.vstack([self.names, box])
-            self.taken = np.vstack([self.taken, box, leader])
+            self.names = np.vstack([self.names, boxes[i]])
+            self.taken = np.vstack([self.taken, boxes[i], leader])
             return True
         return False
-
-    def _candidates(self, centre: Array, half: Array) -> Iterator[tuple[Array, float, bool]]:
-        """Yield the middle of a place, its reach, and whether it may hide a line; best first."""
-        directions = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
-        directions /= np.abs(directions).max(axis=1, keepdims=True)
-        for over_lines, reaches in ((False, _NEAR), (True, _NEAR + _FAR)):
-            for reach in reaches:
-                for middle in centre + directions * (reach * self.pixels + half):
-                    yield middle, reach, over_lines
 
 
 def _boxes(middles: Array, half: Any) -> Array:
     return np.hstack([middles - half, middles + half])
 
 
-def _meet(some: Array, others: Array) -> bool:
-    return bool(_overlaps(some, others).any())
+def _meeting(some: Array, others: Array) -> Array:
+    """Tell which of ``some`` boxes overlap any of the ``others``."""
+    around = np.r_[some[:, :2].min(axis=0), some[:, 2:].max(axis=0)]
+    return np.asarray(_overlaps(some, others[_overlaps(around[None], others)[0]]).any(axis=1))
 
 
 def _overlaps(some: Array, others: Array) -> Array:
-    some = some[:, None]
-    return np.asarray(((some[..., :2] < others[:, 2:]) & (some[..., 2:] > others[:, :2])).all(2))
+    (left, bottom, right, top), others = some.T[:, :, None], others.T
+    across = (left < others[2]) & (right > others[0])
+    return np.asarray(across & (bottom < others[3]) & (top > others[1]))
 
 
 def _trace(corners: Array) -> Array:

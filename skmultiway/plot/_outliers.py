@@ -12,6 +12,8 @@ from skmultiway.decomposition._wrappers import preprocess
 from skmultiway.plot._display import Display, takes_arrays
 from skmultiway.plot._levels import Levels
 from skmultiway.plot._names import name_points
+from skmultiway.plot._series import point_entries
+from skmultiway.plot._style import BLUE, LIMIT, ORANGE, RED
 from skmultiway.plot._text import text_width
 
 _WIDEST_LINEAR = 15.0  # cut-offs; a farther point would squeeze the regular ones into a corner
@@ -36,8 +38,8 @@ class OutlierMapDisplay(Display):
     max_names : int, default=10
         The most samples to name among those past a cut-off, the outliers first. If there are no
         more samples than this, all are named.
-    mode_names, labels : tuple, optional
-        The name of each mode, and the labels of its levels.
+    mode_names, labels, units : tuple, optional
+        The name of each mode, the labels of its levels, and their unit.
 
     Attributes
     ----------
@@ -47,8 +49,8 @@ class OutlierMapDisplay(Display):
         The cut-offs.
     texts_ : list of Annotation
         The names. One for which there is no room is left out.
-    figure_, axes_, ax_
-        The figure, the array of its one panel, and that panel.
+    figure_, axes_, ax_, legend_
+        The figure, the array of its one panel, that panel, and the legend.
 
     Examples
     --------
@@ -69,6 +71,7 @@ class OutlierMapDisplay(Display):
     max_names: int = 10
     mode_names: tuple[str, ...] | None = None
     labels: tuple[Array | None, ...] | None = None
+    units: tuple[str | None, ...] | None = None
 
     @classmethod
     def from_estimator(
@@ -103,8 +106,7 @@ class OutlierMapDisplay(Display):
             fit.score_cutoff_,
             fit.residual_cutoff_,
             max_names=max_names,
-            mode_names=labels.mode_names,
-            labels=labels.levels,
+            **labels.as_keywords(),
         ).plot(ax)
 
     def plot(self, ax: Any = None) -> OutlierMapDisplay:
@@ -127,10 +129,9 @@ class OutlierMapDisplay(Display):
         ranked = known[np.lexsort((-excess[known], ~outlying[known]))]
         self._open(ax, [(4.8 + text_width(names), 4.2)])
         ax = self.ax_
-        colours = np.where(outlying, "C3", np.where(unusual, "C1", "C0"))
+        colours = np.where(outlying, RED, np.where(unusual, ORANGE, BLUE))
         self.scatter_ = ax.scatter(*points.T, s=22, c=colours, zorder=3, clip_on=False)
-        look = {"color": "0.6", "linestyle": "--", "linewidth": 0.8}
-        self.lines_ = [ax.axvline(cutoffs[0], **look), ax.axhline(cutoffs[1], **look)]
+        self.lines_ = [ax.axvline(cutoffs[0], **LIMIT), ax.axhline(cutoffs[1], **LIMIT)]
         for axis, farthest, cutoff in zip("xy", points[known].max(axis=0), cutoffs, strict=True):
             end = 1.1 * max(farthest, cutoff if np.isfinite(cutoff) else 1.0)
             if farthest > _WIDEST_LINEAR * cutoff:
@@ -139,6 +140,8 @@ class OutlierMapDisplay(Display):
                 end *= 1.5
             ax.set(**{f"{axis}lim": (0, end)})
         ax.set(xlabel="score distance", ylabel="residual distance")
+        kinds = {BLUE: "regular", ORANGE: "unusual scores", RED: "outlier"}
+        self._add_legend([*point_entries(kinds, colours[known]), (self.lines_[0], "cut-off")])
         named = ranked if len(ranked) <= most else ranked[(unusual | outlying)[ranked]][:most]
         self.texts_ = name_points(ax, [(points[i], names[i], None) for i in named], points)
         return self

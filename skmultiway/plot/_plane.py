@@ -10,10 +10,10 @@ import numpy as np
 from skmultiway._linalg.mode_products import reduced_modes
 from skmultiway._utils import Array, check_integer, check_mode, public
 from skmultiway.plot._display import Display, takes_arrays
-from skmultiway.plot._levels import name_mode
 from skmultiway.plot._names import name_points, to_name
 from skmultiway.plot._read import check_indices
-from skmultiway.plot._text import text_width, write
+from skmultiway.plot._style import BLUE, ZERO, name_component
+from skmultiway.plot._text import format_numbers, text_width, write
 
 _MOST_FULL_POINTS = 100  # more are drawn smaller and paler, so that their density shows
 
@@ -38,8 +38,8 @@ class ComponentPlaneDisplay(Display):
     max_names : int, default=40
         The most levels to name: those farthest from the middle of the points or, on a line, a few
         at even steps.
-    mode_names, labels : tuple, optional
-        The name of each mode of the whole array, and the labels of its levels.
+    mode_names, labels, units : tuple, optional
+        The name of each mode of the whole array, the labels of its levels, and their unit.
 
     Attributes
     ----------
@@ -57,7 +57,7 @@ class ComponentPlaneDisplay(Display):
     >>> from skmultiway.plot import ComponentPlaneDisplay
     >>> X, _ = make_fluorescence(as_dataarray=True)
     >>> ComponentPlaneDisplay.from_estimator(PARAFAC(3).fit(X), components=(0, 2)).ax_.get_ylabel()
-    'component 2'
+    'C3'
     """
 
     factor: Array
@@ -67,6 +67,7 @@ class ComponentPlaneDisplay(Display):
     max_names: int = 40
     mode_names: tuple[str, ...] | None = None
     labels: tuple[Array | None, ...] | None = None
+    units: tuple[str | None, ...] | None = None
 
     @classmethod
     def from_estimator(
@@ -133,16 +134,16 @@ class ComponentPlaneDisplay(Display):
         }
         if joined:
             look = {"markersize": 3.5, "linewidth": 1}
-        self.lines_ = ax.plot(*points[levels.order].T, marker="o", markeredgewidth=0, **look)
+        self.lines_ = ax.plot(*points[levels.order].T, color=BLUE, marker="o", mew=0, **look)
         ax.margins(0.12)
         if self.mode:  # columns of one length, so angles at the origin mean something
             ax.set_aspect("equal", adjustable="datalim")
         for draw, (low, high) in ((ax.axvline, ax.get_xlim()), (ax.axhline, ax.get_ylim())):
             if self.mode or low < 0 < high:  # scores can lie far from the origin
-                draw(0, color="0.8", linewidth=0.8, zorder=0.5)
-        ax.set(xlabel=f"component {shown[0]}", ylabel=f"component {shown[1]}")
-        ax.ticklabel_format(scilimits=(-3, 4))
-        write(ax.set_title("", fontsize="medium"), name_mode(self._labels, self.mode))
+                draw(0, **ZERO)
+        ax.set(xlabel=name_component(shown[0]), ylabel=name_component(shown[1]))
+        format_numbers(ax.xaxis, ax.yaxis)
+        write(ax.set_title("", fontsize="medium"), levels.mode_title)
         chosen = to_name(_standardized(points), levels, most, joined)
         self.texts_ = name_points(
             ax, [(points[i], levels.names[i], "0.15") for i in chosen], points

@@ -10,12 +10,13 @@ import numpy as np
 
 from skmultiway._utils import Array, public
 from skmultiway.model_selection import RankComparison
-from skmultiway.model_selection._support import failed_checks
+from skmultiway.model_selection._support import CHECKS, failed_checks
 from skmultiway.plot._display import PANEL, Display, takes_arrays
 from skmultiway.plot._levels import Levels
 from skmultiway.plot._names import name_points
 from skmultiway.plot._read import check_result
 from skmultiway.plot._series import draw_line, label_panel, scale_losses
+from skmultiway.plot._style import BLUE, GREY, LIMIT, ORANGE, PURPLE, RED
 from skmultiway.plot._text import short
 
 _ROUNDING = 1e-10  # percent; an exact fit is drawn here, since a log scale has no 0
@@ -37,7 +38,8 @@ class RankDisplay(Display):
 
     Under the default rule, bars show each size's gain as a multiple of what noise would give, a
     cross marks a size that fails a check, and dotted lines mark the rest of the shortlist. The
-    second panel then has all three checks. Make one with :meth:`from_result`.
+    second panel then has all three checks, and thin lines at the limits of two. Make one with
+    :meth:`from_result`.
 
     Parameters
     ----------
@@ -111,11 +113,11 @@ class RankDisplay(Display):
             for name in ("explained_variance", "cv_score")
         )
         spread = 100 * self._column("cv_standard_error")
-        self._open(ax, [(7.0, 4.5)] if tucker else [PANEL] * 2)
+        self._open(ax, [(7.0, 4.5)] if tucker else [(PANEL[0] + 0.6, PANEL[1] + 0.2)] * 2)
         ax, dash = self.ax_, "none" if tucker else "-"
         self.lines_ = [
             draw_line(ax, sizes, values, color=colour, marker=marker, linestyle=dash, markersize=4)
-            for values, colour, marker in ((fit, "C0", "o"), (error, "C1", "s"))
+            for values, colour, marker in ((fit, BLUE, "o"), (error, ORANGE, "s"))
         ]
         label_panel(ax, sizes, _UNEXPLAINED)
         ceiling = max(_HOPELESS, 2 * error[self.best_index])
@@ -123,9 +125,9 @@ class RankDisplay(Display):
         ax.margins(y=0.1)
         _fix_limits(ax, np.r_[fit, error], ceiling)
         spread[error > ceiling] = np.nan
-        self.errorbar_ = ax.vlines(positions, error - spread, error + spread, color="C1")
+        self.errorbar_ = ax.vlines(positions, error - spread, error + spread, color=ORANGE)
         for panel in self.axes_:
-            best = panel.axvline(positions[self.best_index], color="0.5", ls="--", linewidth=0.8)
+            best = panel.axvline(positions[self.best_index], **LIMIT)
         words = "fit", "cross-validation", f"recommended: {names[self.best_index]}"
         entries = list(zip([*self.lines_, best], words, strict=True))
         if tucker:
@@ -155,22 +157,23 @@ class RankDisplay(Display):
         failed = np.any(list(failed_checks(self.table, len(gain)).values()), axis=0)
         if failed.any():
             points = sizes.positions[failed], fit[failed]
-            drawn["fails a check"] = self.ax_.plot(*points, "x", color="C3", markersize=8)[0]
+            drawn["fails a check"] = self.ax_.plot(*points, "x", color=RED, markersize=8)[0]
         for row in set(np.flatnonzero(self.table["shortlisted"])) - {self.best_index}:
             for panel in self.axes_:
                 drawn["shortlisted"] = panel.axvline(sizes.positions[row], color="0.5", ls=":")
         for panel in self.axes_[1:]:
             if "core_consistency" in self.table:
                 drawn["core consistency"] = self.lines_[-1]
-            for name, colour, marker in (("replication", "C4", "^"), ("overlap", "C5", "v")):
+            for name, colour, marker in (("replication", PURPLE, "^"), ("overlap", GREY, "v")):
                 values = 100 * self._column(name)
                 drawn[name] = draw_line(panel, sizes, values, color=colour, marker=marker)
-            panel.set_ylabel("percent")
+                panel.axhline(100 * CHECKS[name], color=colour, linewidth=0.6, alpha=0.6, zorder=1)
+            panel.set_ylabel("checks (%)")
         return drawn
 
     def _draw_hull(self, sizes: Levels, fit: Array, error: Array) -> None:
         hull = sizes.order[np.asarray(self.table["on_hull"], dtype=bool)[sizes.order]]
-        self.lines_ += self.ax_.plot(sizes.positions[hull], fit[hull], color="C0", linewidth=1)
+        self.lines_ += self.ax_.plot(sizes.positions[hull], fit[hull], color=BLUE, linewidth=1)
         few = np.flatnonzero(np.isfinite(fit)).tolist() if len(fit) <= _MOST_NAMES else []
         rows = list(dict.fromkeys([self.best_index, *hull.tolist(), *few]))[:_MOST_NAMES]
         points = np.column_stack([np.tile(sizes.positions, 2), np.r_[fit, error]])
@@ -180,7 +183,9 @@ class RankDisplay(Display):
     def _draw_core_consistency(self, sizes: Levels) -> None:
         ax, values = self.axes_[1], self._column("core_consistency")
         points = np.column_stack([sizes.positions, np.maximum(values, 0)])
-        self.lines_.append(draw_line(ax, sizes, points[:, 1], color="C2", marker="o", markersize=4))
+        self.lines_.append(
+            draw_line(ax, sizes, points[:, 1], color="0.15", marker="o", markersize=4)
+        )
         label_panel(ax, sizes, "core consistency (%)")
         ax.set(xlim=self.ax_.get_xlim(), ylim=(-15, 105))
         named = [(points[row], short(values[row]), None) for row in np.flatnonzero(values < 0)]

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
+from skmultiway._data import Labels
 from skmultiway._utils import check_modes, is_integer
 from skmultiway.decomposition._interface import ModelInterface
 
@@ -17,7 +18,7 @@ def check_result(result: Any, display: type, kinds: tuple[type, ...], source: st
 
 def names_of(result: Any) -> dict[str, Any]:
     """Return a result's labels, as the keyword arguments of a display."""
-    return {"mode_names": result.mode_names, "labels": result.labels}
+    return Labels(result.mode_names, result.labels, result.units).as_keywords()
 
 
 def check_pair(modes: Any, model: ModelInterface, display: type) -> tuple[int, int]:

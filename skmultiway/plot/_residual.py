@@ -12,7 +12,7 @@ from skmultiway._data import Labels, Multiway
 from skmultiway._utils import Array, check_modes, public
 from skmultiway.decomposition._wrappers import preprocess
 from skmultiway.plot._display import takes_arrays
-from skmultiway.plot._image import ImageDisplay, colour_scale
+from skmultiway.plot._image import ImageDisplay, colour_scale, residual_scale
 from skmultiway.plot._levels import Levels, check_level, name_mode
 from skmultiway.plot._read import check_pair
 from skmultiway.plot._text import write
@@ -24,8 +24,9 @@ from skmultiway.plot._text import write
 class ResidualDisplay(ImageDisplay):
     """The data, the fit and the residual of one sample.
 
-    The data and the fit share a colour scale. Missing cells are grey, except in the fit, which
-    shows what the model makes of them. Make one with :meth:`from_estimator`.
+    The data and the fit share a colour scale. Missing cells are blank, except in the fit, which
+    shows what the model makes of them. The residual's scale is centred on zero, and a few cells far
+    larger than the rest run off its ends. Make one with :meth:`from_estimator`.
 
     Parameters
     ----------
@@ -35,8 +36,8 @@ class ResidualDisplay(ImageDisplay):
         What to call the sample.
     modes : pair of int, default=(1, 2)
         The modes of the rows, which go up the side, and of the columns.
-    mode_names, labels : tuple, optional
-        The name of each mode of the whole array, and the labels of its levels.
+    mode_names, labels, units : tuple, optional
+        The name of each mode of the whole array, the labels of its levels, and their unit.
 
     Attributes
     ----------
@@ -65,6 +66,7 @@ class ResidualDisplay(ImageDisplay):
     modes: tuple[int, int] = (1, 2)
     mode_names: tuple[str, ...] | None = None
     labels: tuple[Array | None, ...] | None = None
+    units: tuple[str | None, ...] | None = None
 
     @classmethod
     def from_estimator(
@@ -115,11 +117,11 @@ class ResidualDisplay(ImageDisplay):
         name = ", ".join(
             f"{name_mode(labels, mode) if mode or labels.mode_names else 'sample'}: "
             f"{Levels.of(labels, mode, data.shape[mode]).names[i]}"
+            + (f" {labels.unit(mode)}" if labels.unit(mode) else "")
             for mode, i in {0: level, **held}.items()
         )
         matrices = values[index].transpose(axes), fitted[index].transpose(axes)
-        names: dict[str, Any] = {"mode_names": labels.mode_names, "labels": labels.levels}
-        return cls(*matrices, name=name, modes=pair, **names).plot(ax)
+        return cls(*matrices, name=name, modes=pair, **labels.as_keywords()).plot(ax)
 
     def plot(self, ax: Any = None) -> ResidualDisplay:
         """Draw the display, and return it.
@@ -133,11 +135,11 @@ class ResidualDisplay(ImageDisplay):
         residual = data - fitted
         # What the model puts in missing cells may be wild, and must not flatten the rest.
         shared = colour_scale([data, fitted[~np.isnan(data)]])
-        own = colour_scale([residual], signed=True)
+        own = residual_scale(residual)
         first = f"{self.name}\ndata" if self.name and ax is not None else "data"
         panels = (data, first, shared), (fitted, "fit", shared), (residual, "residual", own)
         self._draw(ax, panels, room=0.3)
-        bars = (slice(0, 2), "value"), (slice(2, 3), "data less fit")
+        bars = (slice(0, 2), "data and fit"), (slice(2, 3), "data \N{MINUS SIGN} fit")
         self.colorbars_ = [self._add_colorbar(*bar) for bar in bars]
         if ax is None:
             write(self.figure_.suptitle(""), self.name or "")
@@ -149,10 +151,12 @@ def _labels_of(data: Multiway, fitted: Labels) -> Labels:
     if fitted.levels is None:
         return data.labels
     levels = list(data.labels.levels or [None] * data.ndim)
+    units = list(data.labels.units or [None] * data.ndim)
     for mode, known in enumerate(fitted.levels[1:], 1):
+        units[mode] = units[mode] or fitted.unit(mode)
         if levels[mode] is None and known is not None and len(known) == data.shape[mode]:
             levels[mode] = known
-    return Labels(fitted.mode_names, tuple(levels))
+    return Labels(fitted.mode_names, tuple(levels), tuple(units))
 
 
 def _held_levels(at: Any, sample: Array, pair: tuple[int, int], labels: Labels) -> dict[int, int]:

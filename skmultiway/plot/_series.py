@@ -10,17 +10,11 @@ from skmultiway._utils import Array, check_modes, import_extra
 from skmultiway.plot._display import PANEL, Display
 from skmultiway.plot._levels import Levels
 from skmultiway.plot._read import check_components
+from skmultiway.plot._style import ZERO, name_component, style
+from skmultiway.plot._text import format_numbers
 
+ROW = 0.72  # the share of the distance between two names that the marks of one take
 _MOST_MARKED = 30  # levels of a line that each get a marker
-_DASHES = ("-", "--", ":", "-.")
-_MARKERS = ("o", "s", "^", "D")
-
-
-def style(component: int) -> dict[str, str]:
-    """Return a component's colour, with a dash and a marker that change when colours run out."""
-    cycle = import_extra("matplotlib", "A plot").rcParams["axes.prop_cycle"]
-    lap = component // len(cycle.by_key().get("color", "k")) % len(_DASHES)
-    return {"color": f"C{component}", "linestyle": _DASHES[lap], "marker": _MARKERS[lap]}
 
 
 def panel_size(levels: Levels) -> tuple[float, float]:
@@ -51,13 +45,19 @@ class FactorDisplay(Display):
         for panel, mode, levels, size in zip(self.axes_, modes, scales, sizes, strict=True):
             drawn.append(self._draw_mode(panel, levels, mode, [r for r in components if r < size]))
             zero = panel.axvline if levels.are_names else panel.axhline
-            zero(0, color="0.75", linewidth=0.8, zorder=0.5)
-            label_panel(panel, levels, "loading")
-        self._add_legend([*component_entries(components), *legend], panel=-1)
+            zero(0, **ZERO)
+            label_panel(panel, levels, "loading" if mode else "score")
+        entries = [(_component_key(r), name_component(r)) for r in components]
+        self._add_legend([*entries, *legend])
         return drawn
 
     def _draw_mode(self, ax: Any, levels: Levels, mode: int, columns: list[int]) -> Any:
         raise NotImplementedError
+
+
+def side_by_side(n: int) -> Array:
+    """Return the distances from a name at which the marks of ``n`` components stand."""
+    return ROW / max(1, n) * (np.arange(n) - (n - 1) / 2)
 
 
 def label_panel(ax: Any, levels: Levels, quantity: str) -> None:
@@ -65,7 +65,7 @@ def label_panel(ax: Any, levels: Levels, quantity: str) -> None:
     along, across = (ax.yaxis, ax.xaxis) if levels.are_names else (ax.xaxis, ax.yaxis)
     levels.describe(along)
     across.set_label_text(quantity)
-    ax.ticklabel_format(axis=across.axis_name, scilimits=(-3, 4))
+    format_numbers(across)
     if levels.are_names:
         ax.locator_params(axis="x", nbins=5)
 
@@ -77,22 +77,24 @@ def scale_losses(axis: Any, losses: Array) -> None:
         return
     low, high = losses.min(), losses.max()
     if 0 < low < high / 10:
+        from skmultiway.plot._ticks import format_log_tick
+
         axis.axes.set(**{f"{axis.axis_name}scale": "log"})
         ticker = import_extra("matplotlib.ticker", "A plot")
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if low > high / 300 else (1,)))
-        axis.set_major_formatter("{x:g}")
+        axis.set_major_formatter(format_log_tick)
         axis.set_minor_formatter(ticker.NullFormatter())
     elif high - low < 0.01 * high:
         axis.axes.set(**{f"{axis.axis_name}lim": (0.995 * low, 1.005 * high)})
 
 
-def draw_line(ax: Any, levels: Levels, values: Array, **options: Any) -> Any:
-    """Draw one value per level: as a line along a scale, or as loose points beside names."""
+def draw_line(ax: Any, levels: Levels, values: Array, shift: float = 0.0, **options: Any) -> Any:
+    """Draw one value per level: as a line along a scale, or as points ``shift`` from names."""
     if levels.are_names:
         size = 4 if len(values) <= 2 * _MOST_MARKED else 2.5
         ax.grid(axis="y", color="0.5", alpha=0.15)  # leads the eye from a name to its points
         options = {"markersize": size, **options, "linestyle": "none"}
-        return ax.plot(values, levels.positions, **options)[0]
+        return ax.plot(values, levels.positions + shift, **options)[0]
     values = values[levels.order]
     if len(values) > _MOST_MARKED and options.get("linestyle") != "none":
         # A level between two gaps would not show without a marker.
@@ -107,5 +109,13 @@ def legend_line(**options: Any) -> Any:
     return import_extra("matplotlib.lines", "A plot").Line2D([], [], **options)
 
 
-def component_entries(components: Sequence[int], word: str = "component") -> list[tuple[Any, str]]:
-    return [(legend_line(markersize=4, **style(r)), f"{word} {r}") for r in components]
+def point_entries(words: dict[str, str], colours: Array) -> list[tuple[Any, str]]:
+    """Return the legend's entries for those colours of points that occur."""
+    look = {"marker": "o", "markersize": 4.5, "linestyle": "none"}
+    return [(legend_line(color=c, **look), word) for c, word in words.items() if c in colours]
+
+
+def _component_key(component: int) -> Any:
+    look = style(component)
+    plain = {"marker": "none", "linewidth": 3} if look["linestyle"] == "-" else {}
+    return legend_line(markersize=4, **look | plain)

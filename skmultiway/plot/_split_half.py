@@ -9,15 +9,18 @@ from typing import Any
 import numpy as np
 
 from skmultiway._utils import Array, public
+from skmultiway.decomposition._interface import ModelInterface
+from skmultiway.decomposition._wrappers import find_model
 from skmultiway.model_selection import SplitHalf
 from skmultiway.plot._display import takes_arrays
 from skmultiway.plot._levels import Levels
 from skmultiway.plot._read import check_result, names_of
-from skmultiway.plot._series import FactorDisplay, draw_line, legend_line, style
+from skmultiway.plot._series import FactorDisplay, draw_line, legend_line, side_by_side
+from skmultiway.plot._style import colour, style
 
 _MOST_COMPONENTS = 10  # dashes tell the halves apart, so only colours are left for components
 _HALVES: dict[str, dict[str, Any]] = {
-    "first half": {"linestyle": "-", "linewidth": 3, "alpha": 0.4, "markersize": 6},
+    "first half": {"linestyle": "-", "linewidth": 3, "alpha": 0.4, "markersize": 5},
     "second half": {"linestyle": "--", "linewidth": 1.2, "marker": "x", "markersize": 4},
 }
 
@@ -40,8 +43,8 @@ class SplitHalfDisplay(FactorDisplay):
         The modes to draw, a panel for each. By default, all that were compared.
     components : int or sequence of int, optional
         The components to draw, counted from 0; at most 10. By default, all.
-    mode_names, labels : tuple, optional
-        The name of each mode, and the labels of its levels.
+    mode_names, labels, units : tuple, optional
+        The name of each mode, the labels of its levels, and their unit.
 
     Attributes
     ----------
@@ -59,7 +62,7 @@ class SplitHalfDisplay(FactorDisplay):
     >>> X, _ = make_fluorescence(as_dataarray=True)
     >>> display = SplitHalfDisplay.from_result(split_half(PARAFAC(3), X))
     >>> [ax.get_xlabel() for ax in display.axes_]
-    ['emission', 'excitation']
+    ['emission (nm)', 'excitation (nm)']
     """
 
     factors: tuple[Sequence[Any], Sequence[Any]]
@@ -69,10 +72,17 @@ class SplitHalfDisplay(FactorDisplay):
     components: Any = None
     mode_names: tuple[str, ...] | None = None
     labels: tuple[Array | None, ...] | None = None
+    units: tuple[str | None, ...] | None = None
 
     @classmethod
     def from_result(
-        cls, result: SplitHalf, *, modes: Any = None, components: Any = None, ax: Any = None
+        cls,
+        result: SplitHalf,
+        *,
+        reference: Any = None,
+        modes: Any = None,
+        components: Any = None,
+        ax: Any = None,
     ) -> SplitHalfDisplay:
         """Draw the halves of a split-half analysis.
 
@@ -80,6 +90,9 @@ class SplitHalfDisplay(FactorDisplay):
         ----------
         result : SplitHalf
             From ``model_selection.split_half``.
+        reference : estimator, optional
+            The same model fitted to all the samples, or a ``Pipeline`` or search that contains it.
+            The halves then get its order of components, and so its names and colours.
         modes, components
             As for the class.
         ax : Axes or array-like of Axes, optional
@@ -91,7 +104,11 @@ class SplitHalfDisplay(FactorDisplay):
         """
         check_result(result, cls, (SplitHalf,), "split_half")
         options = {"modes": modes, "components": components, **names_of(result)}
-        return cls(result.factors, result.congruences, **options).plot(ax)
+        halves = result.factors
+        if reference is not None:
+            model = find_model(reference, f"The reference of {cls.__name__}")
+            halves = _lined_up(halves, model, list(result.congruences))
+        return cls(halves, result.congruences, **options).plot(ax)
 
     def plot(self, ax: Any = None) -> SplitHalfDisplay:
         """Draw the display, and return it.
@@ -109,7 +126,23 @@ class SplitHalfDisplay(FactorDisplay):
     def _draw_mode(self, ax: Any, levels: Levels, mode: int, columns: list[int]) -> Any:
         ax.set_title(f"lowest congruence {np.min(self.congruences[mode]):.3f}", fontsize="medium")
         halves = list(zip(self.factors, _HALVES.values(), strict=True))
-        return [
-            tuple(draw_line(ax, levels, f[mode][:, r], **style(r) | look) for f, look in halves)
-            for r in columns
-        ]
+        lines = []
+        for r, shift in zip(columns, 0.8 * side_by_side(len(columns)), strict=True):
+            pair = [(f[mode][:, r], style(r) | look) for f, look in halves]
+            lines.append(tuple(draw_line(ax, levels, v, shift, **look) for v, look in pair))
+            if levels.are_names:
+                rows = levels.positions + shift
+                ax.hlines(rows, pair[0][0], pair[1][0], color=colour(r), linewidth=0.8)
+        return lines
+
+
+def _lined_up(halves: Any, model: ModelInterface, modes: list[int]) -> tuple[Any, Any]:
+    whole = model.factors()
+    ours, theirs = ([np.shape(f[m]) for m in modes if m < len(f)] for f in (halves[0], whole))
+    if ours != theirs or len(whole) != len(halves[0]):
+        raise ValueError(
+            f"The halves have loadings of the shapes {ours}, but reference has {theirs}. Pass the "
+            "model that was split, fitted to all of X."
+        )
+    first = model.congruence(whole, halves[0], modes)[2]
+    return first, model.congruence(first, halves[1], modes)[2]

@@ -1,5 +1,6 @@
 """Text that is drawn as typed."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -27,7 +28,16 @@ def one_line(label: object) -> str:
 
 def short(value: float) -> str:
     """Write three significant digits, without an exponent up to a million."""
-    return f"{float(f'{value:.3g}'):+g}"
+    return re.sub("^-", "\N{MINUS SIGN}", f"{float(f'{value:.3g}'):+g}")
+
+
+def format_numbers(*axes: Any) -> None:
+    """Write the ticks of linear axes in full, or under a power of ten if they would be long."""
+    from skmultiway.plot._ticks import PowerFormatter
+
+    for axis in axes:
+        axis.set_major_formatter(PowerFormatter())
+        axis.get_major_formatter().set_powerlimits((-4, 5))
 
 
 def text_width(texts: Sequence[str]) -> float:

@@ -1,12 +1,13 @@
-import itertools
-
+import joblib
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import xarray as xr
 from matplotlib.backends.backend_agg import RendererAgg
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
 from matplotlib.transforms import Bbox
+from sklearn.base import clone
 
 from skmultiway import PARAFAC, DTLDInitializer, RobustPARAFAC, Tucker3, plot
 from skmultiway.datasets import make_fluorescence
@@ -18,6 +19,12 @@ def _figures():
     plt.switch_backend("agg")
     yield
     plt.close("all")
+
+
+@pytest.fixture
+def no_layout(monkeypatch):
+    """Skip the layout, which is most of a figure's cost, where no place on the page matters."""
+    monkeypatch.setattr(ConstrainedLayoutEngine, "execute", lambda self, figure: None)
 
 
 @pytest.fixture(scope="session")
@@ -48,20 +55,29 @@ def real(load_npz):
 def display_of():
     """display_of("Joint", X) fits what that display needs, and draws it."""
 
+    quick, fits = {"n_init": 1, "tol": 1e-5}, {}
+    parafac, tucker = PARAFAC(2, **quick), Tucker3(2, n_init=1)
+    fitters = {
+        "Rank": lambda X: compare_ranks(parafac, X, [1, 2], cv=2),
+        "SplitHalf": lambda X: split_half(tucker, X),
+        "Core": lambda X: clone(tucker).fit(X),
+        "OutlierMap": lambda X: RobustPARAFAC(2, **quick).fit(X),
+        "Eigenvalue": lambda X: DTLDInitializer(2, method="slabs").fit(X),
+    }
+    fitters["Joint"] = fitters["Core"]
+
+    def fit_parafac(X):
+        return clone(parafac).fit(X)
+
     def display_of(kind, X, ax=None):
-        display, estimator = getattr(plot, f"{kind}Display"), PARAFAC(2, n_init=1, tol=1e-5)
-        if kind == "Rank":
-            return display.from_result(compare_ranks(estimator, X, [1, 2], cv=2), ax=ax)
-        if kind == "SplitHalf":
-            return display.from_result(split_half(Tucker3(2), X), ax=ax)
-        if kind in ("Core", "Joint"):
-            estimator = Tucker3(2)
-        if kind == "OutlierMap":
-            estimator = RobustPARAFAC(2, n_init=1, tol=1e-5)
-        if kind == "Eigenvalue":
-            estimator = DTLDInitializer(2, method="slabs")
+        display, fit = getattr(plot, f"{kind}Display"), fitters.get(kind, fit_parafac)
+        key = fit, joblib.hash(X)
+        if key not in fits:
+            fits[key] = fit(X)
+        if kind in ("Rank", "SplitHalf"):
+            return display.from_result(fits[key], ax=ax)
         data = [X] if kind in ("Residual", "Influence") else []
-        return display.from_estimator(estimator.fit(X), *data, ax=ax)
+        return display.from_estimator(fits[key], *data, ax=ax)
 
     return display_of
 
@@ -87,15 +103,19 @@ def drawn(monkeypatch):
 
 @pytest.fixture
 def assert_readable(drawn):
-    """All axes are labelled, and no text is cut off or touches another."""
+    """All axes are labelled, no text is cut off or touches another, and no legend is on a panel."""
 
     def assert_readable(display):
         assert all(ax.get_xlabel() and ax.get_ylabel() for ax in display.axes_)
         texts = [(s, box.padded(-0.5)) for s, _, box in drawn(display.figure_) if box]
         page = display.figure_.bbox.padded(2)
         assert np.allclose(Bbox.union([page, *(box for _, box in texts)]).extents, page.extents)
-        pairs = itertools.combinations(texts, 2)
-        assert [(a, b) for (a, one), (b, other) in pairs if one.overlaps(other)] == []
+        low, high = np.array([box.get_points() for _, box in texts]).swapaxes(0, 1)
+        touching = ((low[:, None] <= high) & (high[:, None] >= low)).all(axis=2)
+        assert [(texts[i][0], texts[j][0]) for i, j in np.argwhere(np.triu(touching, 1))] == []
+        if display.legend_ is not None:
+            legend = display.legend_.get_window_extent()
+            assert not any(legend.overlaps(ax.bbox) for ax in display.axes_)
         return [text for text, _ in texts]
 
     return assert_readable

@@ -7,6 +7,7 @@ from skmultiway.datasets import make_tucker
 from skmultiway.model_selection import compare_ranks
 
 
+@pytest.mark.usefixtures("no_layout")
 def test_influence_shows_hat_values_against_slab_residuals(parafac, spectra):
     display = plot.InfluenceDisplay.from_estimator(parafac, spectra, mode="excitation")
     factor = parafac.factors_[2]
@@ -17,6 +18,7 @@ def test_influence_shows_hat_values_against_slab_residuals(parafac, spectra):
 
 
 @pytest.mark.filterwarnings("ignore:X has exact zeros")
+@pytest.mark.usefixtures("no_layout")
 def test_the_known_outliers_of_dorrit_are_named(real):
     X = real("dorrit")
     display = plot.InfluenceDisplay.from_estimator(PARAFAC(4, n_init=4).fit(X), X)
@@ -34,6 +36,7 @@ def test_among_hundreds_only_the_outliers_are_named(assert_readable):
     assert_readable(display)
 
 
+@pytest.mark.usefixtures("no_layout")
 def test_an_exact_fit_has_no_outlier():
     assert len(plot.InfluenceDisplay(np.full(4, 0.5), np.zeros(4)).plot().outliers_) == 0
 
@@ -45,15 +48,17 @@ def test_core_bars_are_shares_of_the_data(low_rank):
     assert_allclose([bar.get_width() for bar in display.bars_], shares[:3])
     assert_allclose(display.lines_[0].get_xdata(), shares[:3].cumsum())
     assert_allclose(display.lines_[1].get_xdata(), shares.sum())
-    assert display.ax_.get_yticklabels()[0].get_text().startswith("(0, 0, 0) = ")
+    assert display.ax_.get_yticklabels()[0].get_text().startswith("(C1, C1, C1) = ")
 
 
+@pytest.mark.usefixtures("no_layout")
 def test_inner_products_in_the_joint_plot_are_the_plane(tucker):
     first, second = (line.get_xydata() for line in plot.JointDisplay.from_estimator(tucker).lines_)
     plane = tucker.factors_[1] @ tucker.core_[0] @ tucker.factors_[2].T
     assert_allclose(first @ second.T, plane, atol=1e-10)
 
 
+@pytest.mark.usefixtures("no_layout")
 def test_the_joint_plot_of_a_free_mode_is_the_average_unless_that_is_zero(low_rank):
     assert plot.JointDisplay.from_estimator(Tucker2(2).fit(low_rank)).name == "average over mode 0"
     centred = Tucker2(2).fit(low_rank - low_rank.mean(axis=0))
@@ -116,13 +121,14 @@ def test_ranks_are_sorted_and_wild_values_do_not_squeeze_the_rest(assert_readabl
     assert_allclose(display.lines_[1].get_xydata()[:2], [[1, 60], [2, 20]])
     assert_allclose(display.errorbar_.get_segments()[2], [[2, 18], [2, 22]])
     assert display.ax_.get_ylim()[1] == 200
-    assert {"-4510", "recommended: 2"} <= set(assert_readable(display))
+    assert {"\N{MINUS SIGN}4510", "recommended: 2"} <= set(assert_readable(display))
 
 
 def test_tucker_sizes_stand_at_their_number_of_parameters(assert_readable):
     X, _ = make_tucker((12, 10, 8), (3, 2, 2))
-    result = compare_ranks(Tucker3(), X, [(1, 1, 1), (2, 2, 2), (3, 2, 2), (9, 1, 1)], cv=2)
+    result = compare_ranks(Tucker3(n_init=1), X, [(1, 1, 1), (2, 2, 2), (3, 2, 2), (9, 1, 1)])
     display = plot.RankDisplay.from_result(result)
     assert display.texts_[0].get_text() == "(3, 2, 2)"
     assert display.texts_[0].xy[0] == 3 * 9 + 2 * 8 + 2 * 6 + 12
-    assert_readable(display)
+    assert len(display.axes_) == 1
+    assert "gain" in assert_readable(display)

@@ -60,13 +60,14 @@ def test_real_spectra_are_readable(kind, real, display_of, assert_readable):
         ("Landscape", ODD + MODES[1:]),
         ("Residual", [*ODD, "_$x$: $5 <b>"]),
         ("Influence", [*ODD, "_$x$"]),
-        ("Joint", [*ODD, *MODES[1:], "component 0 of _$x$"]),
+        ("Joint", [*ODD, *MODES[1:], "C1 of _$x$"]),
         ("ComponentPlane", [*ODD, "_$x$"]),
         ("Core", ["(_$x$, _$y$, _$z$)"]),
         ("SplitHalf", ODD + MODES[1:]),
         ("Eigenvalue", [*ODD[:4], "_$z$"]),
     ],
 )
+@pytest.mark.usefixtures("no_layout")
 def test_text_is_drawn_as_typed_after_a_pickle(kind, expected, oddly_named, display_of, drawn):
     display = pickle.loads(pickle.dumps(display_of(kind, oddly_named)))
     assert type(display).__module__ == "skmultiway.plot"
@@ -75,6 +76,7 @@ def test_text_is_drawn_as_typed_after_a_pickle(kind, expected, oddly_named, disp
     assert set(expected) <= {text for text, is_math, _ in drawn(display.figure_) if not is_math}
 
 
+@pytest.mark.usefixtures("no_layout")
 def test_text_is_drawn_as_typed_with_mathtext_off(oddly_named, display_of, drawn):
     with plt.rc_context({"text.parse_math": False}):
         texts = {text for text, *_ in drawn(display_of("Loadings", oddly_named).figure_)}

@@ -18,12 +18,12 @@ def test_landscapes_are_the_components_on_ascending_axes(estimator, spectra):
     display = LandscapeDisplay.from_estimator(model, modes=("excitation", "emission"), components=1)
     pattern = model.components_[1].reshape(spectra.shape[1:])[::-1].T
     assert_allclose(cells(display)[0], pattern / np.abs(pattern).max())
-    assert (display.ax_.get_title(), display.ax_.get_xlim()) == ("component 1", (295, 555))
+    assert (display.ax_.get_title(), display.ax_.get_xlim()) == ("C2", (295, 555))
 
 
 def test_ten_landscapes_are_readable(assert_readable):
     display = LandscapeDisplay(np.random.default_rng(0).normal(size=(10, 6, 1))).plot()
-    assert "component 9" in assert_readable(display)
+    assert "C10" in assert_readable(display)
     assert display.meshes_[0].get_clim() == (-1, 1)
 
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from matplotlib.colors import to_hex
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skmultiway import Tucker2
@@ -19,8 +20,12 @@ def test_names_give_bars_and_numbers_give_lines(parafac, spectra):
     assert_allclose([bar.get_width() for bar in bars], parafac.factors_[0][:, 1])
     assert_allclose([bar.get_center()[1] for bar in bars], display.ax_.get_yticks(), atol=1e-12)
     assert_array_equal(line.get_xydata().T, [spectra.emission, parafac.factors_[1][:, 1]])
-    assert [text.get_text() for text in display.legend_.get_texts()] == ["component 1"]
-    assert line.get_color() == display.legend_.legend_handles[0].get_color() == "C1"
+    assert [text.get_text() for text in display.legend_.get_texts()] == ["C2"]
+    assert (
+        line.get_color()
+        == display.legend_.legend_handles[0].get_color()
+        == to_hex(bars[0].get_facecolor())
+    )
 
 
 @pytest.mark.parametrize(
@@ -104,7 +109,7 @@ def test_bands_are_the_confidence_intervals(parafac, spectra):
 def test_both_halves_are_drawn_in_the_modes_that_were_compared(parafac, spectra):
     result = split_half(parafac, spectra)
     display = SplitHalfDisplay.from_result(result)
-    assert [ax.get_xlabel() for ax in display.axes_] == ["emission", "excitation"]
+    assert [ax.get_xlabel() for ax in display.axes_] == ["emission (nm)", "excitation (nm)"]
     for line, half in zip(display.lines_[1][1], result.factors, strict=True):
         assert_array_equal(line.get_ydata(), half[2][:, 1])
     with pytest.raises(ValueError, match=r"loadings to draw, \(1, 2\)"):

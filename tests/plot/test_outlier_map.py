@@ -24,6 +24,7 @@ def test_training_samples_and_new_ones_are_drawn_and_named(assert_readable):
     assert {text.get_text() for text in new.texts_} == set("abc")
 
 
+@pytest.mark.usefixtures("no_layout")
 def test_outliers_are_named_first_and_nan_is_left_out():
     display = OutlierMapDisplay([90, 1, 1, np.nan], [1, 3, 1, np.nan], 2, 2, max_names=1).plot()
     assert [text.get_text() for text in display.texts_] == ["1"]

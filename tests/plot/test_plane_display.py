@@ -14,7 +14,7 @@ def test_each_name_points_at_its_level(real, assert_readable):
     assert {text.get_text() for text in display.texts_} == set(expected)
     for text in display.texts_:
         assert_allclose(text.xy, expected[text.get_text()])
-    assert {"component 3", "component 1", "way 2"} <= set(assert_readable(display))
+    assert {"C4", "C2", "way 2"} <= set(assert_readable(display))
 
 
 def test_thousands_of_levels_are_drawn_and_the_outlying_ones_named(assert_readable):
@@ -28,6 +28,7 @@ def test_thousands_of_levels_are_drawn_and_the_outlying_ones_named(assert_readab
     assert 10 < len(display.texts_) <= 40
 
 
+@pytest.mark.usefixtures("no_layout")
 def test_wavelengths_are_joined_and_unreduced_samples_have_their_scores(spectra, parafac):
     assert ComponentPlaneDisplay.from_estimator(parafac, 1).lines_[0].get_linestyle() == "-"
     model = Tucker2(2).fit(spectra)

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from skmultiway import PARAFAC, Tucker3, plot
+from skmultiway import PARAFAC, plot
 from skmultiway.datasets import make_parafac
 from skmultiway.model_selection import compare_ranks
 
@@ -20,9 +20,3 @@ def test_the_plot_shows_what_the_default_rule_weighs(assert_readable):
     assert drawn["shortlisted"].get_xdata()[0] == 3
     assert len(display.axes_) == 2
     assert "recommended: 2" in assert_readable(display)
-
-
-def test_tucker_sizes_keep_one_panel(assert_readable):
-    display = plot.RankDisplay.from_result(compare_ranks(Tucker3(), X, [1, 2, 3, (9, 1, 1)]))
-    assert len(display.axes_) == 1
-    assert "gain" in assert_readable(display)

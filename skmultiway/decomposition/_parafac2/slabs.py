@@ -44,7 +44,7 @@ def check_slabs(X: Any, sample_shape: Any = None) -> tuple[Multiway, Rows | None
     values = np.full(shape, np.nan, np.float32 if single else np.float64)
     for padded, array in zip(values, arrays, strict=True):
         padded[: len(array)] = array
-    axes = [(axes_of(X) or [Axis(len(arrays))])[0], Axis(shape[1], row.name), column]
+    axes = [(axes_of(X) or [Axis(len(arrays))])[0], row._replace(length=shape[1]), column]
     return replace(check_multiway(values), labels=labels_of(axes)), rows
 
 
