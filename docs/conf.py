@@ -38,7 +38,8 @@ autodoc_default_options = {
         "set_split_request,set_score_request,set_transform_request,set_predict_request"
     ),
 }
-napoleon_use_ivar = True
+napoleon_use_param = False
+napoleon_custom_sections = [("Attributes", "params_style")]
 toc_object_entries_show_parents = "hide"
 
 sphinx_gallery_conf = {
@@ -51,6 +52,7 @@ sphinx_gallery_conf = {
     "doc_module": ("skmultiway",),
     "reference_url": {"skmultiway": None},
     "reset_modules": ("matplotlib", "run_pages.forbid_warnings"),
+    "thumbnail_size": (720, 280),
     "capture_repr": (),
     "remove_config_comments": True,
     "download_all_examples": False,

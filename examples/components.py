@@ -40,6 +40,5 @@ plt.show()
 # %%
 # The scores say how much of each component a sample has.
 
-# sphinx_gallery_thumbnail_number = 2
 plot.LoadingsDisplay.from_estimator(model)
 plt.show()

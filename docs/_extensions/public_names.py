@@ -1,12 +1,12 @@
 """One reference page for each name in a package's ``__all__``, and links to it from the guides."""
 
 import inspect
-import re
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from docutils import nodes
+from docutils.utils import get_source_line
 from sphinx import addnodes
 
 import skmultiway
@@ -20,6 +20,7 @@ PACKAGES["skmultiway.decomposition"] = sorted(set(PACKAGES["skmultiway.decomposi
 PUBLIC = {f"{package}.{name}": name for package, names in PACKAGES.items() for name in names}
 # A guide may write skmultiway.io.read_eems, io.read_eems or read_eems.
 SPELLINGS = {full.split(".", cut)[-1]: full for full in PUBLIC for cut in range(3)}
+del SPELLINGS["loadings"], SPELLINGS["indices"]  # These are also arguments and attributes.
 
 PAGE = """\
 {name}
@@ -36,9 +37,9 @@ PAGE = """\
 SECTION = """
 ## {package}
 
+```{{eval-rst}}
 {summary}
 
-```{{eval-rst}}
 .. currentmodule:: {package}
 
 .. autosummary::
@@ -89,17 +90,17 @@ def link_names(app: Any, doctree: nodes.document) -> None:
             link += code
 
 
-def escape_fitted_names(*arguments: Any) -> None:
-    """Keep a name such as ``core_`` in a field from being read as a link."""
-    lines = arguments[-1]
-    for i, line in enumerate(lines):
-        if line.startswith(":") and "`" not in line:
-            lines[i] = re.sub(r"(?<=[a-z])_\b", r"\\_", line)
+def resolve_name(app: Any, env: Any, link: nodes.Element, text: nodes.Element) -> Any:
+    """Follow a docstring's link to another package, and drop those into scikit-learn's manual."""
+    if full := SPELLINGS.get(link["reftarget"]):
+        page = link.get("refdoc", "index")
+        return env.domains["py"].resolve_xref(env, page, app.builder, "obj", full, link, text)
+    return text if "docstring of sklearn." in (get_source_line(link)[0] or "") else None
 
 
 def setup(app: Any) -> dict[str, bool]:
     app.connect("config-inited", write_pages)
     app.connect("source-read", list_names)
     app.connect("doctree-read", link_names)
-    app.connect("autodoc-process-docstring", escape_fitted_names, priority=600)
+    app.connect("missing-reference", resolve_name)
     return {"parallel_read_safe": True}
