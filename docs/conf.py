@@ -21,6 +21,7 @@ extensions = [
 ]
 exclude_patterns = ["_build"]
 myst_heading_anchors = 3
+smartquotes = False  # Quoted options must stay as they are typed.
 
 html_theme = "furo"
 html_title = f"skmultiway {release}"
@@ -34,11 +35,11 @@ autodoc_default_options = {
     "members": True,
     "inherited-members": "BaseEstimator,BaseCrossValidator,BaseException",
     "exclude-members": (
-        "get_metadata_routing,set_output,set_fit_request,set_inverse_transform_request,"
+        "components_,get_metadata_routing,set_output,set_fit_request,set_inverse_transform_request,"
         "set_split_request,set_score_request,set_transform_request,set_predict_request"
     ),
 }
-napoleon_use_param = False
+napoleon_use_param = napoleon_use_rtype = False
 napoleon_custom_sections = [("Attributes", "params_style")]
 toc_object_entries_show_parents = "hide"
 
