@@ -27,6 +27,7 @@ mixture = X[truth[0].min(axis=1).argmax()]  # the sample with the most even amou
 landscapes = plot.LandscapeDisplay.from_estimator(model, ax=axes[1:4])
 landscapes.colorbar_.remove()
 mixture.plot(ax=axes[0], cmap=landscapes.meshes_[0].get_cmap(), vmin=0, add_colorbar=False)
+axes[0].set(xlabel="excitation (nm)", ylabel="emission (nm)")
 axes[0].set_title(f"one of {len(X)} mixtures", fontsize="medium")
 
 spectra = plot.LoadingsDisplay.from_estimator(model, modes="emission", ax=axes[4])

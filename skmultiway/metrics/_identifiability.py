@@ -61,7 +61,7 @@ class Identifiability:
 
     @property
     def guaranteed(self) -> bool:
-        """Whether Kruskal's condition holds, or IC1 to IC3 do: either makes the model unique."""
+        """Whether Kruskal's condition holds, or IC1 to IC3 do; either makes the model unique."""
         return self.kruskal or (self.ic1 and self.ic2 and self.ic3)
 
     def __repr__(self) -> str:

@@ -48,7 +48,7 @@ class ComponentMatch:
 
     @property
     def score(self) -> float:
-        """The factor match score: the mean over the pairs of the product of their congruences."""
+        """The factor match score, the mean over the pairs of the product of their congruences."""
         return float(np.prod(list(self.congruences.values()), axis=0).mean())
 
     def align(self, b: Any) -> list[Array]:

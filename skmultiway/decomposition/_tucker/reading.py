@@ -112,7 +112,7 @@ class ReadableTucker(BaseTucker):
 
         Returns
         -------
-        ndarray of shape (core_.shape[mode],)
+        ndarray of shape (n_components of the mode,)
             In every mode the shares add up to ``explained_variance_``.
         """
         self._require_orthonormal("component_shares")
