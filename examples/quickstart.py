@@ -1,16 +1,21 @@
-"""Choose the number of PARAFAC components, fit, and print the result."""
+"""Choose the number of PARAFAC components, fit, and write a report on the model."""
 
 import argparse
+import textwrap
+import warnings
 from pathlib import Path
+from typing import Any
 from zipfile import BadZipFile
 
 import numpy as np
 from numpy.typing import NDArray
 
-from skmultiway import PARAFAC
+from skmultiway import PARAFAC, plot
 from skmultiway.datasets import make_fluorescence
-from skmultiway.metrics import core_consistency, factor_match_score
-from skmultiway.model_selection import compare_ranks
+from skmultiway.io import read_eems
+from skmultiway.metrics import factor_match_score
+from skmultiway.model_selection import RankComparison, compare_ranks
+from skmultiway.preprocessing import ScatterMasker
 
 
 def load(path: Path, key: str | None) -> NDArray[np.floating]:
@@ -30,48 +35,77 @@ def load(path: Path, key: str | None) -> NDArray[np.floating]:
         return stored[key]
 
 
-def choose_model(X: NDArray[np.floating], most: int, constraints: str | None) -> PARAFAC:
+def load_exports(folder: Path) -> Any:
+    """Read a folder of excitation-emission matrices, without its blanks and their scatter."""
+    with warnings.catch_warnings(record=True) as notes:
+        warnings.simplefilter("always")
+        X = read_eems(folder, align="interpolate")
+    for note in notes:
+        say(str(note.message))
+    is_blank = np.array(["blank" in name.lower() for name in X["sample"].values])
+    if is_blank.any():
+        say(f"Left out as blanks: {', '.join(X['sample'].values[is_blank])}.")
+    if is_blank.all():
+        raise ValueError("it holds only blanks")
+    say(
+        "The scatter is masked, and the components are non-negative. The spectra are not corrected "
+        "for blanks or inner-filter effects; docs/fluorescence-study.md shows how to do that."
+    )
+    return ScatterMasker(below="zero").fit_transform(X[~is_blank])
+
+
+def compare(X: Any, most: int, nonnegative: bool) -> RankComparison:
     if X.ndim < 3 or len(X) < 3:
         raise ValueError(f"it needs three or more modes and samples; its shape is {X.shape}")
-    PARAFAC(1, n_init=1).fit(X)  # bad input fails here, with its own message
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        PARAFAC(1, n_init=1).fit(X)  # bad input fails here, with its own message
     most = min(most, X[1:].size // max(X.shape) // 2 + 1)
-    ranks = compare_ranks(PARAFAC(constraints=constraints), X, most)
-    print(ranks)
-    return ranks.best_model
+    return compare_ranks(PARAFAC(constraints="nonnegative" if nonnegative else None), X, most)
+
+
+def say(text: str) -> None:
+    for line in text.splitlines():
+        print(textwrap.fill(line, 100, subsequent_indent="  ", break_on_hyphens=False))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("file", nargs="?", type=Path, help=".npy or .npz, with samples on axis 0")
+    parser.add_argument(
+        "file",
+        nargs="?",
+        type=Path,
+        help="a .npy or .npz file with samples on axis 0, or a folder of fluorescence exports",
+    )
     parser.add_argument("--key", help="the array to read from a .npz file")
-    parser.add_argument("--max-components", type=int, default=5)
+    parser.add_argument("--max-components", type=int, default=6)
     parser.add_argument("--nonnegative", action="store_true")
+    parser.add_argument("--report", type=Path, default="report.html", help="the file to write")
     arguments = parser.parse_args()
-    constraints = "nonnegative" if arguments.nonnegative else None
+    source, truth = arguments.file and arguments.file.expanduser(), None
+    is_folder = source is not None and source.is_dir()
 
-    truth = None
     try:
-        if arguments.file:
-            X = load(arguments.file, arguments.key)
+        if source is None:
+            X, truth = make_fluorescence(n_components=3, scatter=True, as_dataarray=True)
         else:
-            X, truth = make_fluorescence(n_components=3, scatter=True)
-        print(f"{arguments.file or 'Simulated spectra of 3 fluorophores'}: shape {X.shape}\n")
-        model = choose_model(X, arguments.max_components, constraints)
+            X = load_exports(source) if is_folder else load(source, arguments.key)
+        print(f"{source or 'Simulated spectra of 3 fluorophores'}: shape {X.shape}\n")
+        ranks = compare(X, arguments.max_components, arguments.nonnegative or is_folder)
     except (OSError, ValueError) as error:
-        parser.exit(1, f"Cannot use {arguments.file}: {error}\n")
+        parser.exit(1, f"Cannot use {source}: {error}\n")
 
+    model = ranks.best_model
+    print(ranks)
     print(f"\nexplained variance  {model.explained_variance_:.3%}")
     print(f"sum of squares      {model.sse_:.10g}")
-    print(f"core consistency    {core_consistency(model, X):.1f}%")
-    scores = np.nan_to_num(model.factors_[0])
-    leverage = (scores * np.linalg.pinv(scores).T).sum(axis=1)  # see also inspection.influence
-    print(f"highest leverage    samples {np.argsort(-leverage)[:3].tolist()}, counted from 0")
     if truth is not None:
         print(f"match with truth    {factor_match_score(model, truth):.4f}")
-    print("\ncomponent  share  level of the peak in modes 1 and up")
-    for r, share in enumerate(model.explained_variance_ratio_):
-        peaks = [int(np.nanargmax(np.abs(factor[:, r]))) for factor in model.factors_[1:]]
-        print(f"{r:9}  {share:5.1%}  {peaks}")
+
+    report = plot.report(ranks, X, arguments.report)
+    print()
+    say(str(report))
+    print(f"\nThe report is in {report.path}\nOpen it in a browser.")
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from skmultiway._linalg.schur import column_space, other_modes
+from skmultiway._linalg.schur import column_space
 from skmultiway._utils import Array, collect_warnings
 from skmultiway.decomposition._training import Training
 from skmultiway.decomposition._wrappers import find_model, preprocess
@@ -74,6 +74,8 @@ class Evidence:
         )
         self.core_consistency = attempt(self._core_consistency)
         self.halves = attempt(lambda: self._halves(n_splits, groups))
+        cosine = found.rank_columns(self.X).get("worst_triple_cosine")
+        self.worst_triple_cosine = cosine() if cosine else np.nan
 
     def _measure(self, training: Training) -> None:
         used, within = training.used, tuple(range(1, len(self.shape)))
@@ -85,14 +87,9 @@ class Evidence:
         sse = np.where(counts > 0, squares.sum(axis=within), np.nan)
         total = training.weighted(training.cells**2).sum(axis=within)
         self.sse = training.in_squared_units(sse)
-        self.rms = np.sqrt(sse / np.maximum(counts, 1))  # in the units of ``training``
+        self.relative_rms = np.sqrt(sse / np.maximum(counts, 1))  # safe to square
+        self.rms = self.relative_rms * training.unit * np.sqrt(training.weight_unit)
         self.unexplained = sse / np.where(total > 0, total, np.nan)
-        self.level_rms = [
-            np.sqrt(squares.sum(axis=others) / np.where(n > 0, n, np.nan))
-            * (training.unit * np.sqrt(training.weight_unit))
-            for others in (tuple(other_modes(used.ndim, mode)) for mode in range(used.ndim))
-            for n in [used.sum(axis=others)]
-        ]
         scores = np.nan_to_num(self.model.level_coordinates(0)) * (counts > 0)[:, None]
         self.leverage = np.where(counts > 0, (column_space(scores) ** 2).sum(axis=1), np.nan)
         self.pattern_share = _largest_pattern(residuals) / (squares.sum() or 1.0)
@@ -118,7 +115,7 @@ class Evidence:
             )
         with collect_warnings():  # what goes wrong in a half shows in the congruences
             result = split_half(self.estimator, self.X, n_splits=n_splits, groups=groups)
-        if result.reference is not None:
+        if result.reference is not None:  # a fit to all samples has numbered the components
             return result
         # Give the halves the model's order of components, and so its colours.
         modes = list(result.congruences)

@@ -95,7 +95,7 @@ def report(
     >>> X[7, 10:15] += 1
     >>> print(plot.report(PARAFAC(3).fit(X), X, "report.html"))
     This model needs a closer look.
-    [look] Samples: Look at ...sample07 (large residuals).
+    [look] Samples: Look at sample07 (large residuals).
     ...
     """
     jinja2 = import_extra("jinja2", "plot.report")

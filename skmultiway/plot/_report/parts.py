@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skmultiway._utils import import_extra
+from skmultiway._utils import Array, import_extra
 from skmultiway.plot._report.evidence import Absent, attempt
 
 _DPI, _MOST_PIXELS = 150, 1.2e6  # sharp in print; a larger figure gets a lower resolution
-_SCREEN_DPI = 80
+_SCREEN_DPI = 92
 
 
 class Image(NamedTuple):
@@ -78,6 +78,16 @@ def _render(title: str, draw: Callable[[], Any]) -> Image:
 
 def number(value: float, spec: str = ".4g") -> str:
     return "\N{EN DASH}" if np.isnan(value) else format(value, spec)
+
+
+def column(values: Array, digits: int = 4) -> list[str]:
+    """Write numbers with the same decimals, enough for the typical one, if their sizes allow."""
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    typical = float(np.quantile(sizes, 0.75)) if len(sizes) else 1.0
+    spec = f".{max(0, digits - 1 - int(np.floor(np.log10(typical))))}f"
+    if typical < 1e-4 or sizes.max(initial=0) > 1e8:
+        spec = f".{digits - 1}e"
+    return [number(value, spec) for value in values.tolist()]
 
 
 def percent(share: float) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import platform
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -9,7 +10,6 @@ from importlib import import_module
 from typing import Any
 
 import numpy as np
-from sklearn import config_context
 
 from skmultiway._utils import Array
 from skmultiway.decomposition._wrappers import all_steps
@@ -26,10 +26,20 @@ from skmultiway.plot._outliers import OutlierMapDisplay
 from skmultiway.plot._plane import ComponentPlaneDisplay
 from skmultiway.plot._ranks import RankDisplay
 from skmultiway.plot._report.evidence import Absent, Evidence
-from skmultiway.plot._report.parts import Note, Part, Table, figure, left_out, number, percent
+from skmultiway.plot._report.parts import (
+    Note,
+    Part,
+    Table,
+    column,
+    figure,
+    left_out,
+    number,
+    percent,
+)
 from skmultiway.plot._report.verdict import AGREEMENT, Verdict
 from skmultiway.plot._residual import ResidualDisplay
 from skmultiway.plot._split_half import SplitHalfDisplay
+from skmultiway.plot._style import name_component
 
 _MOST_DRAWN = 10  # components in one figure, which is as many as there are colours
 _MOST_PROFILES = 60  # samples whose own profiles are drawn
@@ -40,58 +50,61 @@ _MOST_SCORES, _MOST_SAMPLES = 20, 5000  # columns and rows of the scores; about 
 
 def components(evidence: Evidence) -> Iterator[Part]:
     model, fit = evidence.model, evidence.estimator
-    loadings, has_core = list(model.loadings()), "core" in evidence.offers
-    draw: Callable[[], Any]
+    loadings = list(model.loadings())
     modes = [mode for mode, factor in enumerate(loadings) if factor is not None]
-    caption = "Each component has one colour throughout the report."
+    has_core = "core" in evidence.offers
     if has_core:
         caption = "Each mode has its own components, and the core says which go together."
-    if not has_core:
+    else:
+        caption = "Each component has one colour throughout the report."
         yield _component_table(evidence, loadings)
-    if isinstance(loadings[1], np.ndarray) and loadings[1].ndim == 3:
-        step = -(-len(loadings[1]) // _MOST_PROFILES)
-        caption += f" There is a profile for {'every' if step == 1 else f'one in {step}'} sample"
-        caption += "s." if step > 1 else "."
+    if np.ndim(loadings[1]) == 3:
+        step = math.ceil(len(loadings[1]) / _MOST_PROFILES)
+        caption += " Each sample has its own profiles"
+        caption += f"; those of one sample in {step} are drawn." if step > 1 else "."
         loadings[:2] = loadings[0][::step], loadings[1][::step]
     if shared := [mode for mode in modes if mode]:
-        chosen, remark = _first_components(loadings[mode] for mode in shared)
-        draws = (
-            LoadingsDisplay(loadings, modes=mode, components=chosen(mode, loadings), **model.names)
-            for mode in shared
+        yield _by_mode(
+            "Loadings",
+            caption,
+            lambda **chosen: LoadingsDisplay(loadings, **chosen, **model.names).plot(),
+            {mode: loadings[mode] for mode in shared},
         )
-        yield figure("Loadings", caption + remark, *(display.plot for display in draws))
-    if has_core:
+    if has_core and len(modes) > 1:
         caption = "Each entry joins one component of each mode. The largest are the ones to read."
         yield figure("Core", caption, partial(CoreDisplay.from_estimator, fit))
-        if len(shared) > 1:
-            caption = "Levels of the two modes go together if they lie far out in one direction."
-            draw = partial(JointDisplay.from_estimator, fit, modes=shared[-2:])
-            yield figure("Joint plot", caption, draw)
-    elif len(evidence.shape) > 2:
-        chosen, remark = _first_components(loadings[:1])
-        draw = partial(LandscapeDisplay.from_estimator, fit, components=chosen(0, loadings))
-        yield figure("Landscapes", f"Each component as it would look alone.{remark}", draw)
+    if has_core and len(shared) > 1:
+        caption = "Levels of the two modes go together if they lie far out in one direction."
+        joint = partial(JointDisplay.from_estimator, fit, modes=shared[-2:])
+        yield figure("Joint plot", caption, joint)
+    elif len(evidence.shape) > 2 and not (has_core and shared):
+        chosen = range(min(loadings[0].shape[1], _MOST_DRAWN))
+        draw = partial(LandscapeDisplay.from_estimator, fit, components=chosen)
+        yield figure("Landscapes", "A component as it would look alone.", draw)
 
 
-def _first_components(factors: Any) -> tuple[Any, str]:
-    more = max(factor.shape[-1] for factor in factors) > _MOST_DRAWN
-
-    def chosen(mode: int, loadings: list[Any]) -> range:
-        return range(min(loadings[mode].shape[-1], _MOST_DRAWN))
-
-    return chosen, f" Only the first {_MOST_DRAWN} components are drawn." * more
+def _by_mode(title: str, caption: str, draw: Callable[..., Any], factors: dict[int, Array]) -> Part:
+    """Give each mode an image of its own, so that they can stack on a narrow screen."""
+    sizes = {mode: factor.shape[-1] for mode, factor in factors.items()}
+    if max(sizes.values()) > _MOST_DRAWN:
+        caption += f" Only the first {_MOST_DRAWN} components are drawn."
+    draws = (
+        partial(draw, modes=mode, components=range(min(size, _MOST_DRAWN)))
+        for mode, size in sizes.items()
+    )
+    return figure(title, caption, *draws)
 
 
 def _component_table(evidence: Evidence, loadings: list[Any]) -> Table:
     shares, labels = evidence.estimator.explained_variance_ratio_, evidence.model.labels
     head = ["Component", "Share"]
-    columns = [[str(r) for r in range(len(shares))], [number(share, ".1%") for share in shares]]
+    columns = [list(map(name_component, range(len(shares)))), [number(s, ".1%") for s in shares]]
     for mode, factor in enumerate(loadings[1:], 1):
         if factor.ndim == 3:  # the profile of the sample that has the most of the component
             fullest = np.nan_to_num(np.abs(loadings[0])).argmax(axis=0)
             factor = factor[fullest, :, np.arange(len(shares))].T
         levels = Levels.of(labels, mode, len(factor))
-        head.append(f"Peak in {name_mode(labels, mode)}")
+        head.append(f"Peak: {levels.title}")
         columns.append([levels.names[i] for i in np.nan_to_num(np.abs(factor)).argmax(axis=0)])
     caption = (
         "A share is the component's own sum of squares over that of the data. Components overlap, "
@@ -170,23 +183,22 @@ def outliers(evidence: Evidence, verdict: Verdict) -> Iterator[Part]:
         rows = list(zip(evidence.name_samples(named), reasons, *columns, strict=True))
         caption = f"The first {len(named)} of {len(verdict.suspects)}; the scores mark them all."
         caption *= len(named) < len(verdict.suspects)
-        yield Table("Samples to look at", caption, ["Sample", "Why", *head], rows, words={0, 1})
+        yield Table("Samples that stand out", caption, ["Sample", "Why", *head], rows, words={0, 1})
 
 
 def _diagnostics(evidence: Evidence, samples: Any) -> tuple[list[str], list[list[str]]]:
     if "outliers" in evidence.offers:
-        model = evidence.estimator
         columns = {
-            "Score distance": (model.score_distance_, ".3g"),
-            "Residual distance": (model.residual_distance_, ".3g"),
+            "Score distance": column(evidence.estimator.score_distance_[samples], 3),
+            "Residual distance": column(evidence.estimator.residual_distance_[samples], 3),
         }
     else:
         columns = {
-            "Leverage": (evidence.leverage, ".3f"),
-            "RMS residual": (evidence.level_rms[0], ".3g"),
-            "Unexplained": (evidence.unexplained, ".2%"),
+            "Leverage": [number(value, ".3f") for value in evidence.leverage[samples]],
+            "RMS residual": column(evidence.rms[samples], 3),
+            "Unexplained": [number(value, ".2%") for value in evidence.unexplained[samples]],
         }
-    return list(columns), [[number(v, spec) for v in x[samples]] for x, spec in columns.values()]
+    return list(columns), list(columns.values())
 
 
 def validation(evidence: Evidence, given: Any) -> Iterator[Part]:
@@ -195,7 +207,6 @@ def validation(evidence: Evidence, given: Any) -> Iterator[Part]:
         yield left_out("Split-half analysis", halves)
     else:
         first, second = map(len, halves.halves)
-        chosen, remark = _first_components(halves.factors[0][mode] for mode in halves.congruences)
         caption = (
             f"The model was fitted anew to {first} samples and to the other {second}, after "
             f"preprocessing. Real components show in both, with a congruence above {AGREEMENT}."
@@ -203,11 +214,8 @@ def validation(evidence: Evidence, given: Any) -> Iterator[Part]:
             * bool(halves.splits)
         )
         draw = partial(SplitHalfDisplay.from_result, halves)
-        draws = (
-            partial(draw, modes=mode, components=chosen(mode, halves.factors[0]))
-            for mode in halves.congruences
-        )
-        yield figure("Split-half analysis", caption + remark, *draws)
+        compared = {mode: halves.factors[0][mode] for mode in halves.congruences}
+        yield _by_mode("Split-half analysis", caption, draw, compared)
     if isinstance(given, RankComparison):
         caption = "The report is on the recommended size."
         yield figure("Number of components", caption, partial(RankDisplay.from_result, given))
@@ -238,39 +246,35 @@ def _search_table(search: Any) -> Table:
 
 
 def scores(evidence: Evidence, verdict: Verdict) -> Iterator[Part]:
-    model, fit = evidence.model, evidence.estimator
-    values: Array = model.loadings()[0]
-    draw: Callable[[], Any]
-    caption = "How much of each component each sample has."
+    fit, values = evidence.estimator, evidence.model.loadings()[0]
+    caption, name = "How much of each component each sample has.", name_component
     if values is None:
-        values, word = np.asarray(fit.transform(evidence.X)), "Score"
+        values, name = np.asarray(fit.transform(evidence.X)), lambda component: f"Score {component}"
         caption = "This model does not reduce the samples, so their scores are slabs of the core."
     elif len(values) > _MOST_NAMED_SCORES and values.shape[1] > 1:
-        word, draw = "Component", partial(ComponentPlaneDisplay.from_estimator, fit, max_names=10)
-        yield figure("Scores", "The first two components, with the farthest samples named.", draw)
+        cloud = partial(ComponentPlaneDisplay.from_estimator, fit, max_names=10)
+        yield figure("Plot of scores", "The first two components, one against the other.", cloud)
     else:
-        word, (chosen, remark) = "Component", _first_components([values])
-        draw = partial(LoadingsDisplay.from_estimator, fit, modes=0, components=chosen(0, [values]))
-        yield figure("Scores", caption + remark, draw)
+        draw = partial(LoadingsDisplay.from_estimator, fit)
+        yield _by_mode("Plot of scores", "", draw, {0: values})
     shown = values[:_MOST_SAMPLES, :_MOST_SCORES]
     if shown.shape != values.shape:
         caption += (
             f" These are the first {len(shown):,} samples and {shown.shape[1]} scores; the "
             "model's transform gives them all."
         )
-    caption += " The samples to look at are marked." * bool(verdict.suspects)
+    caption += " The samples that the verdict names are marked." * bool(verdict.suspects)
     head, columns = _diagnostics(evidence, slice(len(shown)))
-    head = ["Sample", *(f"{word} {r}" for r in range(shown.shape[1])), *head]
-    rows = zip(evidence.samples.names, shown.tolist(), *columns, strict=False)
-    cells = [[name, *map(number, own), *rest] for name, own, *rest in rows]
-    yield Table("Table of scores", caption, head, cells, marked=set(verdict.suspects))
+    head = ["Sample", *map(name, range(shown.shape[1])), *head]
+    rows = list(zip(evidence.samples.names, *map(column, shown.T), *columns, strict=False))
+    yield Table("Table of scores", caption, head, rows, marked=set(verdict.suspects))
 
 
 def settings(evidence: Evidence, model: Any) -> Iterator[Part]:
-    with config_context(print_changed_only=False), np.printoptions(threshold=20):
+    with np.printoptions(threshold=20):
         steps = [_call(step) for step in all_steps(model)]
     title = "The estimator" if len(steps) == 1 else "The steps, in order"
-    yield Note(title, "\n".join(steps), "code")
+    yield Note(title, "\n\n".join(steps), "code")
     rows = []
     for mode, length in enumerate(evidence.shape):
         names = Levels.of(evidence.model.labels, mode, length).names

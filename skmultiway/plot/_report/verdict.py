@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
@@ -12,15 +13,19 @@ from skmultiway._utils import Array, list_briefly
 from skmultiway.model_selection._support import CHECKS, noise_fit
 from skmultiway.plot._levels import name_mode
 from skmultiway.plot._report.evidence import Absent, Evidence
+from skmultiway.plot._style import name_component
 
 AGREEMENT = 0.95  # the congruence at which two loadings count as equal
 _CONSISTENT = 80.0  # percent; Bro and Kiers (2003) call about 90 trilinear, and 50 problematic
 _SAME_LOSS = 1e-4  # relative
 _EXACT = 1e-10  # an unexplained share that is rounding, or the solver's tolerance
 # Of many samples some always pass the limits of the influence plot, so the verdict asks for more.
-_TIMES_MEAN_LEVERAGE, _LEAST_LEVERAGE = 2.0, 0.2
+_TIMES_MEAN_LEVERAGE, _LEAST_LEVERAGE = 3.0, 0.2
 _TIMES_MEDIAN_RESIDUAL, _DEVIATIONS = 2.0, 3.0
 _LARGE_PATTERN = 0.35  # of the residuals; scatter and noise spread over many patterns
+_DOMINANT_PATTERN = 2 / 3  # of the residuals; it counts however small it is
+_SLIGHT_PATTERN = 0.01  # of the smallest component
+_CANCELLING = -0.5  # a triple cosine at which two equal components lose half their squares
 
 Status = Literal["fails", "look", "passes", "unchecked"]
 _HEADLINES = {
@@ -29,6 +34,13 @@ _HEADLINES = {
     "passes": "This model passes every check that could be made.",
 }
 _FEWER = "Compare with fewer components, as model_selection.compare_ranks does."
+_MORE = "Look at the residuals. If they show a peak or a profile, try one more component."
+_EITHER = (
+    "Some findings point to fewer components and some to more. Look at the residuals, and compare "
+    "several numbers with model_selection.compare_ranks."
+)
+# Where a warning counts components from 0: "Components 0, 2 are" and ": 1 of mode 2, 0 of mode 1".
+_COMPONENT_LIST = re.compile(r"(?<=^Component)s? \d+(, \d+)*|(?<=[:,] )\d+(?= of mode \d)")
 _TOPICS: dict[str, tuple[str, Status]] = {
     "DegeneracyWarning": ("Degeneracy", "fails"),
     "UniquenessWarning": ("Uniqueness", "fails"),
@@ -51,6 +63,7 @@ class Verdict:
         findings = [
             _samples(evidence, self.suspects),
             *_troubles(evidence),
+            *_degeneracy(evidence),
             _convergence(evidence),
             _replication(evidence),
             *_core_consistency(evidence),
@@ -62,8 +75,10 @@ class Verdict:
         self.status = self.findings[0].status
         self.headline = _HEADLINES[self.status]
         # Bad samples come first, since they can cause all the rest.
-        self.advice = list(dict.fromkeys(finding.advice for finding in findings if finding.advice))
-        self.advice = self.advice or [
+        steps = [finding.advice for finding in findings if finding.advice]
+        if _FEWER in steps and _MORE in steps:
+            steps = [_EITHER if step in (_FEWER, _MORE) else step for step in steps]
+        self.advice = list(dict.fromkeys(steps)) or [
             "See whether the components make sense in your field, which no check can tell. "
             "inspection.bootstrap then gives intervals for the loadings."
         ]
@@ -74,7 +89,7 @@ class Verdict:
 
 
 def _troubles(evidence: Evidence) -> Iterator[Finding]:
-    """Yield the warnings of the fit. Each begins with what is wrong, and ends with the remedy."""
+    """Yield the warnings of the fit. A last sentence that is a remedy becomes the advice."""
     troubles = evidence.model.troubles
     if troubles is None:
         text = "This model was stored without the warnings of its fit, such as of degeneracy."
@@ -83,18 +98,37 @@ def _troubles(evidence: Evidence) -> Iterator[Finding]:
     for kind, message in troubles:
         if kind != "ConvergenceWarning":
             topic, status = _TOPICS.get(kind, ("Warning", "look"))
+            message = _COMPONENT_LIST.sub(_rename_components, message)
             text, stop, remedy = message.rpartition(". ")
             if remedy.startswith(("Use ", "Lower ")) and stop:
                 yield Finding(topic, status, f"{text}.", remedy)
             else:
-                yield Finding(topic, status, message, "Follow up the warning of the fit, above.")
-    if "core_consistency" in evidence.offers and "DegeneracyWarning" not in dict(troubles):
-        yield Finding("Degeneracy", "passes", "No components grow and cancel each other.")
+                yield Finding(topic, status, message, f'Follow up the finding "{topic}".')
+
+
+def _rename_components(found: re.Match[str]) -> str:
+    return re.sub(r"\d+", lambda number: name_component(int(number[0])), found[0])
+
+
+def _degeneracy(evidence: Evidence) -> Iterator[Finding]:
+    """Yield what is left to say where the fit gave no warning of it."""
+    troubles, cosine, topic = evidence.model.troubles, evidence.worst_triple_cosine, "Degeneracy"
+    if "core_consistency" not in evidence.offers or "DegeneracyWarning" in dict(troubles or ()):
+        return
+    if cosine < _CANCELLING:
+        text = (
+            f"Two components partly cancel each other (triple cosine {cosine:.2f}). Towards -1 "
+            "they are degenerate, and cannot be interpreted."
+        )
+        advice = "See whether the components last under an 'orthogonal' mode, or use Tucker3."
+        yield Finding(topic, "look", text, advice)
+    elif troubles is not None and evidence.estimator.n_components > 1:
+        yield Finding(topic, "passes", "No components grow and cancel each other.")
 
 
 def _convergence(evidence: Evidence) -> Finding:
     fit, topic = evidence.estimator, "Convergence"
-    if "refit" not in evidence.offers and not evidence.offers & {"starts", "outliers"}:
+    if "max_iter" not in fit.get_params():
         text = "This is a direct solution, which does not iterate to the least-squares fit."
         return Finding(topic, "unchecked", text, "Refine it with PARAFAC(init=model.factors_).")
     if not fit.converged_:
@@ -120,37 +154,49 @@ def _replication(evidence: Evidence) -> Finding:
     if halves.worst >= AGREEMENT:
         text = f"Separate fits to halves of the samples agree (congruence {halves.worst:.3f})."
         return Finding(topic, "passes", text)
-    apart = {mode: cosines < AGREEMENT for mode, cosines in halves.congruences.items()}
     if "core" in evidence.offers:
-        modes = [name_mode(evidence.model.labels, mode) for mode in apart if apart[mode].any()]
-        what = f"the components of {list_briefly(modes)}"
+        # The weakest direction of a mode may be noise, while the leading ones can still be read.
+        least = min(cosines.max() for cosines in halves.congruences.values())
+        modes = (
+            f"{name_mode(evidence.model.labels, mode)} {', '.join(f'{c:.2f}' for c in cosines)}"
+            for mode, cosines in halves.congruences.items()
+        )
+        text = (
+            "Separate fits to halves of the samples do not share every direction. From the best "
+            f"to the worst, the congruences are: {'; '.join(modes)}. A mode has as many stable "
+            f"components as it has values near or above {AGREEMENT}."
+        )
     else:
-        what = _named("component", np.flatnonzero(np.any(list(apart.values()), axis=0)))
-    text = (
-        f"Separate fits to halves of the samples disagree about {what} (lowest congruence "
-        f"{halves.worst:.3f}, where {AGREEMENT} counts as agreement). There may be too many "
-        "components, or one that only a few samples have."
-    )
-    return Finding(topic, "fails" if halves.worst < CHECKS["replication"] else "look", text, _FEWER)
+        least = halves.worst
+        apart = np.flatnonzero(
+            np.min(list(halves.congruences.values()), axis=0) < AGREEMENT
+        ).tolist()
+        text = (
+            "Separate fits to halves of the samples disagree about "
+            f"{list_briefly(map(name_component, apart))} (lowest congruence {least:.3f}, where "
+            f"{AGREEMENT} counts as agreement). Either the number of components is wrong, or a "
+            "few samples shape them."
+        )
+    return Finding(topic, "fails" if least < CHECKS["replication"] else "look", text, _FEWER)
 
 
 def _core_consistency(evidence: Evidence) -> Iterator[Finding]:
-    value, halves, topic = evidence.core_consistency, evidence.halves, "Core consistency"
+    value, topic = evidence.core_consistency, "Core consistency"
     if isinstance(value, Absent):
         return
+    text = f"It is only {value:.0f}%" if value >= 0 else "It is below zero"
     if value >= _CONSISTENT:
         yield Finding(topic, "passes", f"At {value:.0f}%, the components hardly interact.")
-    elif not isinstance(halves, Absent) and halves.worst >= AGREEMENT:
-        text = (
-            f"It is only {value:.0f}%. That is common with many overlapping components, and the "
-            "agreement of the halves counts for more."
+    elif _halves_agree(evidence):
+        text += (
+            ". That can mean too many components, but it also happens with real ones that overlap, "
+            "and the halves agree on these."
         )
         yield Finding(topic, "look", text, _FEWER)
     else:
-        text = f"It is only {value:.0f}%, which suggests too many components."
-        yield Finding(
-            topic, "fails" if value < CHECKS["core_consistency"] else "look", text, _FEWER
-        )
+        status: Status = "fails" if value < CHECKS["core_consistency"] else "look"
+        text += ", which suggests too many components, or a poor solution."
+        yield Finding(topic, status, text, _FEWER)
 
 
 def _overlap(evidence: Evidence) -> Iterator[Finding]:
@@ -172,8 +218,12 @@ def _residuals(evidence: Evidence) -> Finding:
     text = f"The largest pattern in them holds {share:.0%} of their sum of squares"
     if share < _LARGE_PATTERN:
         return Finding(topic, "passes", f"{text}: more than noise would, but none dominates.")
-    advice = "Look at the residuals. If they show a peak or a profile, try one more component."
-    return Finding(topic, "look", f"{text}, so a component may be missing.", advice)
+    fit = evidence.estimator
+    size, smallest = share * (1 - fit.explained_variance_), np.nanmin(fit.explained_variance_ratio_)
+    if share < _DOMINANT_PATTERN and size < _SLIGHT_PATTERN * smallest:
+        text += f", but is under {_SLIGHT_PATTERN:.0%} of the smallest component."
+        return Finding(topic, "passes", text)
+    return Finding(topic, "look", f"{text}, so a component may be missing.", _MORE)
 
 
 def _suspects(evidence: Evidence) -> dict[int, str]:
@@ -181,7 +231,7 @@ def _suspects(evidence: Evidence) -> dict[int, str]:
     if "outliers" in evidence.offers:
         distances = evidence.estimator.residual_distance_
         return dict.fromkeys(_largest(distances, evidence.rejected), "left out of the fit")
-    leverage, rms = evidence.leverage, evidence.rms
+    leverage, rms = evidence.leverage, evidence.relative_rms
     limit = max(_TIMES_MEAN_LEVERAGE * np.nanmean(leverage), _LEAST_LEVERAGE)
     suspects = dict.fromkeys(_largest(leverage, leverage > limit), "high leverage")
     if _is_exact(evidence):
@@ -199,14 +249,18 @@ def _samples(evidence: Evidence, suspects: dict[int, str]) -> Finding:
         return Finding(
             "Samples", "passes", "None dominates the fit, or fits far worse than others."
         )
-    kinds = [
-        f"{_named('sample', evidence.name_samples(s for s in suspects if suspects[s] == kind))} "
-        f"({kind})"
+    counted = " Samples are counted from 0." * (evidence.samples.kind == "counts")
+    kinds = {
+        kind: _name_samples(evidence, [sample for sample in suspects if suspects[sample] == kind])
         for kind in dict.fromkeys(suspects.values())
-    ]
-    text = f"Look at {'; '.join(kinds)}."
-    if evidence.samples.kind == "counts":
-        text += " Samples are counted from 0."
+    }
+    if set(kinds) == {"high leverage"} and _halves_agree(evidence):
+        text = (
+            f"The leverage is high for {kinds['high leverage']}, as it is for a pure standard. But "
+            f"no sample fits far worse than the others, and the halves agree.{counted}"
+        )
+        return Finding("Samples", "passes", text)
+    text = f"Look at {'; '.join(f'{names} ({kind})' for kind, names in kinds.items())}.{counted}"
     advice = "Find out why the named samples differ from the rest."
     if "outliers" not in evidence.offers:
         robust = ", or with RobustPARAFAC" * ("derivatives" in evidence.offers)
@@ -217,6 +271,10 @@ def _samples(evidence: Evidence, suspects: dict[int, str]) -> Finding:
     return Finding("Samples", "look", text, advice)
 
 
+def _halves_agree(evidence: Evidence) -> bool:
+    return not isinstance(evidence.halves, Absent) and evidence.halves.worst >= AGREEMENT
+
+
 def _is_exact(evidence: Evidence) -> bool:
     return bool(1 - evidence.estimator.explained_variance_ < _EXACT)
 
@@ -225,8 +283,9 @@ def _largest(values: Array, chosen: Array) -> list[int]:
     return [int(i) for i in np.argsort(-values, kind="stable") if chosen[i]]
 
 
-def _named(noun: str, items: Array | list[str]) -> str:
-    return f"{noun}{'s' * (len(items) > 1)} {list_briefly(items)}"
+def _name_samples(evidence: Evidence, samples: list[int]) -> str:
+    noun = "" if evidence.samples.are_names else f"sample{'s' * (len(samples) > 1)} "
+    return noun + list_briefly(evidence.name_samples(samples))
 
 
 def _count(n: int, noun: str) -> str:
