@@ -14,7 +14,8 @@ from skmultiway.plot._style import ZERO, name_component, style
 from skmultiway.plot._text import format_numbers
 
 ROW = 0.72  # the share of the distance between two names that the marks of one take
-_MOST_MARKED = 30  # levels of a line that each get a marker
+_MOST_MARKED = 15  # levels of a line that each get a marker
+_MOST_LARGE = 60  # names whose points have the full size
 
 
 def panel_size(levels: Levels) -> tuple[float, float]:
@@ -91,7 +92,7 @@ def scale_losses(axis: Any, losses: Array) -> None:
 def draw_line(ax: Any, levels: Levels, values: Array, shift: float = 0.0, **options: Any) -> Any:
     """Draw one value per level: as a line along a scale, or as points ``shift`` from names."""
     if levels.are_names:
-        size = 4 if len(values) <= 2 * _MOST_MARKED else 2.5
+        size = 4 if len(values) <= _MOST_LARGE else 2.5
         ax.grid(axis="y", color="0.5", alpha=0.15)  # leads the eye from a name to its points
         options = {"markersize": size, **options, "linestyle": "none"}
         return ax.plot(values, levels.positions + shift, **options)[0]

@@ -4,7 +4,7 @@ from typing import Any
 
 from skmultiway._utils import import_extra
 
-# Petroff (2021) chose these to stay apart under each kind of colour blindness.
+# The colour-blind safe cycle of Petroff (2021), which matplotlib has as "petroff10" from 3.10 on.
 _PALETTE = (
     *("#3f90da", "#ffa90e", "#bd1f01", "#94a4a2", "#832db6"),
     *("#a96b59", "#e76300", "#b9ac70", "#717581", "#92dadd"),
