@@ -17,7 +17,8 @@ from skmultiway.model_selection import compare_ranks, split_half
 @pytest.fixture(autouse=True)
 def _figures():
     plt.switch_backend("agg")
-    yield
+    with plt.rc_context({"figure.dpi": 72}):
+        yield
     plt.close("all")
 
 

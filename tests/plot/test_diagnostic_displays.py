@@ -7,9 +7,8 @@ from skmultiway.datasets import make_tucker
 from skmultiway.model_selection import compare_ranks
 
 
-@pytest.mark.usefixtures("no_layout")
 def test_influence_shows_hat_values_against_slab_residuals(parafac, spectra):
-    display = plot.InfluenceDisplay.from_estimator(parafac, spectra, mode="excitation")
+    display = plot.InfluenceDisplay.from_estimator(parafac, spectra, mode="excitation", max_names=0)
     factor = parafac.factors_[2]
     sse = np.nansum((spectra.values - parafac.reconstruct()) ** 2, axis=(0, 1))
     assert_allclose(
@@ -51,20 +50,23 @@ def test_core_bars_are_shares_of_the_data(low_rank):
     assert display.ax_.get_yticklabels()[0].get_text().startswith("(C1, C1, C1) = ")
 
 
-@pytest.mark.usefixtures("no_layout")
 def test_inner_products_in_the_joint_plot_are_the_plane(tucker):
-    first, second = (line.get_xydata() for line in plot.JointDisplay.from_estimator(tucker).lines_)
+    first, second = (
+        line.get_xydata() for line in plot.JointDisplay.from_estimator(tucker, max_names=0).lines_
+    )
     plane = tucker.factors_[1] @ tucker.core_[0] @ tucker.factors_[2].T
     assert_allclose(first @ second.T, plane, atol=1e-10)
 
 
-@pytest.mark.usefixtures("no_layout")
 def test_the_joint_plot_of_a_free_mode_is_the_average_unless_that_is_zero(low_rank):
-    assert plot.JointDisplay.from_estimator(Tucker2(2).fit(low_rank)).name == "average over mode 0"
+    assert (
+        plot.JointDisplay.from_estimator(Tucker2(2).fit(low_rank), max_names=0).name
+        == "average over mode 0"
+    )
     centred = Tucker2(2).fit(low_rank - low_rank.mean(axis=0))
     with pytest.raises(ValueError, match="average plane is zero"):
         plot.JointDisplay.from_estimator(centred)
-    assert plot.JointDisplay.from_estimator(centred, component=3).name == "mode 0: 3"
+    assert plot.JointDisplay.from_estimator(centred, component=3, max_names=0).name == "mode 0: 3"
 
 
 def test_a_crowded_joint_plot_names_the_far_points(assert_readable):

@@ -88,6 +88,7 @@ def test_a_given_axes_is_used_and_pyplot_is_not(kind, low_rank, display_of):
     figure = Figure().subfigures(2)[0]
     display = display_of(kind, low_rank, ax=figure.subplots())
     assert all(ax.figure is figure and ax.has_data() for ax in display.axes_)
+    display.max_names = 0  # placing names once is enough
     again = Figure().subplots(len(display.axes_), squeeze=False)
     assert display.plot(ax=again) is display
     assert display.axes_.tolist() == again.ravel().tolist()

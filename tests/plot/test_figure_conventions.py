@@ -31,7 +31,6 @@ def test_units_pass_through_a_pipeline_and_a_pickle(container, spectra):
     assert titles(plot.LoadingsDisplay.from_estimator(model, modes=(1, 2))) == NM
 
 
-@pytest.mark.usefixtures("no_layout")
 def test_units_reach_results_and_samples_without_labels(parafac, spectra):
     assert titles(plot.LoadingsDisplay.from_result(jackknife(parafac, spectra), modes=(1, 2))) == NM
     display = plot.InfluenceDisplay.from_result(influence(parafac, spectra), mode=1, max_names=0)

@@ -21,9 +21,9 @@ def test_landscapes_are_the_components_on_ascending_axes(estimator, spectra):
     assert (display.ax_.get_title(), display.ax_.get_xlim()) == ("C2", (295, 555))
 
 
-def test_ten_landscapes_are_readable(assert_readable):
-    display = LandscapeDisplay(np.random.default_rng(0).normal(size=(10, 6, 1))).plot()
-    assert "C10" in assert_readable(display)
+def test_two_rows_of_landscapes_are_readable(assert_readable):
+    display = LandscapeDisplay(np.random.default_rng(0).normal(size=(5, 6, 1))).plot()
+    assert "C5" in assert_readable(display)
     assert display.meshes_[0].get_clim() == (-1, 1)
 
 

@@ -28,11 +28,13 @@ def test_thousands_of_levels_are_drawn_and_the_outlying_ones_named(assert_readab
     assert 10 < len(display.texts_) <= 40
 
 
-@pytest.mark.usefixtures("no_layout")
 def test_wavelengths_are_joined_and_unreduced_samples_have_their_scores(spectra, parafac):
-    assert ComponentPlaneDisplay.from_estimator(parafac, 1).lines_[0].get_linestyle() == "-"
+    assert (
+        ComponentPlaneDisplay.from_estimator(parafac, 1, max_names=0).lines_[0].get_linestyle()
+        == "-"
+    )
     model = Tucker2(2).fit(spectra)
-    line = ComponentPlaneDisplay.from_estimator(model, components=(0, 3)).lines_[0]
+    line = ComponentPlaneDisplay.from_estimator(model, components=(0, 3), max_names=0).lines_[0]
     assert_allclose(line.get_xydata(), model.transform(spectra)[:, [0, 3]], atol=1e-3)
 
 
