@@ -50,6 +50,8 @@ def test_the_model_and_its_tables(X, fitted):
     assert_labelled_like(X, tuple(tables), [table.index for table in tables.values()])
 
 
+# Centring spreads the errors of the noisy sample over all the others.
+@pytest.mark.filterwarnings("ignore:The residuals are correlated")
 @pytest.mark.parametrize("diagnostic", [influence, jackknife, level_jackknife])
 def test_the_diagnostics(X, fitted, diagnostic):
     result = diagnostic(*fitted)
