@@ -84,6 +84,14 @@ def test_hplc5_needs_its_small_fifth_compound(load_array):
     assert str(plot.report(PARAFAC2(5).fit(X), X)).startswith("This model passes")
 
 
+@pytest.mark.parametrize(("mode", "words"), [(0, "proportional scores"), (2, "the same loadings")])
+def test_components_that_are_alike_in_one_mode(mode, words):
+    factors = [np.random.default_rng(n).standard_normal((n, 2)) for n in (7, 6, 5)]
+    factors[mode][:, 1] = factors[mode][:, 0] + 0.05 * factors[mode][:, 1]
+    X = np.einsum("ir,jr,kr->ijk", *factors)
+    assert words in findings(PARAFAC(2).fit(X), X)["Overlap"][1]
+
+
 def test_a_fit_that_was_cut_short_fails(low_rank):
     with pytest.warns(ConvergenceWarning):
         model = PARAFAC(2, init="random", n_init=1, max_iter=2).fit(low_rank)

@@ -111,7 +111,7 @@ class Evidence:
             return Absent("split_half takes no cell_weight, so its fits would be of another model.")
         if n_samples < _FEWEST_SAMPLES:
             return Absent(
-                f"Halves of {n_samples} samples are too small to tell; it takes {_FEWEST_SAMPLES}."
+                f"It takes {_FEWEST_SAMPLES} samples to compare halves; the fit has {n_samples}."
             )
         with collect_warnings():  # what goes wrong in a half shows in the congruences
             result = split_half(self.estimator, self.X, n_splits=n_splits, groups=groups)

@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.stats import median_abs_deviation
 
+from skmultiway._linalg.products import triple_cosines
 from skmultiway._utils import Array, list_briefly
 from skmultiway.model_selection._support import CHECKS, noise_fit
 from skmultiway.plot._levels import name_mode
@@ -33,8 +34,11 @@ _HEADLINES = {
     "look": "This model needs a closer look.",
     "passes": "This model passes every check that could be made.",
 }
-_FEWER = "Compare with fewer components, as model_selection.compare_ranks does."
-_MORE = "Look at the residuals. If they show a peak or a profile, try one more component."
+_FEWER = "Try fewer components. model_selection.compare_ranks gives the evidence on each number."
+_MORE = (
+    "Look at the residuals. If they show a peak, try one more component. A wave means that peaks "
+    "shift between samples, which PARAFAC2 allows for."
+)
 _EITHER = (
     "Some findings point to fewer components and some to more. Look at the residuals, and compare "
     "several numbers with model_selection.compare_ranks."
@@ -200,10 +204,19 @@ def _core_consistency(evidence: Evidence) -> Iterator[Finding]:
 
 
 def _overlap(evidence: Evidence) -> Iterator[Finding]:
-    if (overlap := evidence.model.overlap()) > CHECKS["overlap"]:
+    if (overlap := evidence.model.overlap()) <= CHECKS["overlap"]:
+        return
+    cosines = triple_cosines([np.nan_to_num(evidence.model.factors()[0])])
+    if (in_scores := np.abs(np.triu(cosines, 1)).max()) > CHECKS["overlap"]:
         text = (
-            f"Two components are nearly the same in one mode (congruence {overlap:.3f}), so the "
-            "data hardly tell them apart."
+            f"Two components have nearly proportional scores (congruence {in_scores:.3f}), so "
+            "these samples hardly tell them apart."
+        )
+        yield Finding("Overlap", "look", text, "Add samples that differ more in composition.")
+    else:
+        text = (
+            f"Two components have nearly the same loadings in one mode (congruence {overlap:.3f}). "
+            "One may only correct the other, as for a shifted peak."
         )
         yield Finding("Overlap", "look", text, _FEWER)
 
@@ -246,9 +259,10 @@ def _suspects(evidence: Evidence) -> dict[int, str]:
 
 def _samples(evidence: Evidence, suspects: dict[int, str]) -> Finding:
     if not suspects:
-        return Finding(
-            "Samples", "passes", "None dominates the fit, or fits far worse than others."
-        )
+        text = "None dominates the fit, or fits far worse than the others."
+        if _TIMES_MEAN_LEVERAGE * np.nanmean(evidence.leverage) >= 1:
+            text = "None fits far worse than the others. They are too few to judge by leverage."
+        return Finding("Samples", "passes", text)
     counted = " Samples are counted from 0." * (evidence.samples.kind == "counts")
     kinds = {
         kind: _name_samples(evidence, [sample for sample in suspects if suspects[sample] == kind])
