@@ -15,7 +15,6 @@ from skmultiway._utils import (
     check_mode,
     limit_blas_threads,
     public,
-    warn,
 )
 from skmultiway.decomposition._base import fit_statistics
 from skmultiway.decomposition._parafac.direct import (
@@ -134,7 +133,7 @@ class DTLDInitializer(BaseMultilinear):
             raise ValueError(f"{reason} Use fewer components or another slab_mode, or use PARAFAC.")
         with limit_blas_threads(data.values.size <= SMALL_ARRAY):
             observed = self._observe(data)
-            fit = self._decompose(data, observed, n_components, how)
+            fit, breaks = self._decompose(data, observed, n_components, how)
             conditions = how.conditions(data.ndim)
             fitted, _, troubles = self._describe(data, observed, fit.factors, conditions)
         loss = fit.losses[fit.best, 2:]
@@ -142,7 +141,7 @@ class DTLDInitializer(BaseMultilinear):
         fitted["slab_modes_"] = tuple(mode for mode in range(data.ndim) if mode not in how.pair)
         if how.method == "slabs":
             fitted |= _slab_attributes(fit, n_components, observed.scale)
-        self._conclude(data, observed, fitted, troubles)
+        self._conclude(data, observed, fitted, breaks + troubles)
         return self
 
     def _count_parameters(self, shape: tuple[int, ...]) -> int:
@@ -174,27 +173,30 @@ class DTLDInitializer(BaseMultilinear):
 
     def _decompose(
         self, data: Multiway, observed: Observed, n_components: int, how: DirectMethod
-    ) -> DirectFit:
+    ) -> tuple[DirectFit, list[Warning]]:
         """Run the method, and say which of its conditions the data break."""
         observed = data.in_memory(observed, "DTLDInitializer")
         fit = direct_fit(observed, n_components, how, detail=how.method == "slabs")
+        breaks: list[Warning] = []
         if fit.rank < n_components:
-            warn(
-                f"X spans only {fit.rank} independent directions in mode {how.pair[0]} or "
-                f"{how.pair[1]}, so the direct decomposition finds no more components than that, "
-                f"and the other {n_components - fit.rank} are surplus or arbitrary. Use fewer "
-                "components or another slab_mode, or use PARAFAC.",
-                UniquenessWarning,
+            breaks.append(
+                UniquenessWarning(
+                    f"X spans only {fit.rank} independent directions in mode {how.pair[0]} or "
+                    f"{how.pair[1]}, so the direct decomposition finds no more components than that, "
+                    f"and the other {n_components - fit.rank} are surplus or arbitrary. Use fewer "
+                    "components or another slab_mode, or use PARAFAC."
+                )
             )
         elif not fit.real.any():
             what = "every slab" if how.method == "slabs" else f"method={how.method!r}"
-            warn(
-                f"The eigenvalues of {what} are complex, as happens with noise or with too many "
-                "components. The result comes from the real and imaginary parts of the conjugate "
-                "pairs: use it as a start for PARAFAC, or use fewer components.",
-                MultiwayWarning,
+            breaks.append(
+                MultiwayWarning(
+                    f"The eigenvalues of {what} are complex, as happens with noise or with too many "
+                    "components. The result comes from the real and imaginary parts of the conjugate "
+                    "pairs: use it as a start for PARAFAC, or use fewer components."
+                )
             )
-        return fit
+        return fit, breaks
 
 
 def _is_symmetric(array: Array, first: int, second: int) -> bool:

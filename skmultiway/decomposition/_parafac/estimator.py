@@ -19,6 +19,7 @@ from skmultiway._utils import (
     limit_blas_threads,
     make_generator,
     public,
+    report,
     warn,
 )
 from skmultiway.decomposition._base import fit_statistics
@@ -274,7 +275,9 @@ class PARAFAC(BaseMultilinear):
             if reason := why_not_direct(data.shape, n_components, how.pair):
                 warn(f"{reason} PARAFAC goes on from other starts.", MultiwayWarning)
                 return "dtld"
-            return init._decompose(data, observed, n_components, how).factors
+            start, breaks = init._decompose(data, observed, n_components, how)
+            report(breaks)
+            return start.factors
         init = align_factors(init, data.labels, data.shape, "init", shared_columns=True)
         expected = [(length, n_components) for length in data.shape]
         found = [np.shape(factor) for factor in init] if isinstance(init, list | tuple) else init

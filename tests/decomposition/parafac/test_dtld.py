@@ -130,3 +130,12 @@ def test_failed_conditions_are_explained(low_rank):
     with pytest.warns(UniquenessWarning) as caught:
         assert DTLDInitializer(3).fit(X).explained_variance_ == pytest.approx(1)
     assert "only 2 independent directions" in str(caught[0].message)
+
+
+def test_a_broken_condition_is_kept_for_the_report():
+    X = np.stack([np.eye(2), [[0.0, 1], [-1, 0]]], axis=2)
+    with pytest.warns(MultiwayWarning) as caught:
+        model = DTLDInitializer(2).fit(X)
+    kept = [text for _, text in model._troubles]
+    assert kept == [str(warning.message) for warning in caught]
+    assert "are complex" in kept[0]
