@@ -177,26 +177,23 @@ class DTLDInitializer(BaseMultilinear):
         """Run the method, and say which of its conditions the data break."""
         observed = data.in_memory(observed, "DTLDInitializer")
         fit = direct_fit(observed, n_components, how, detail=how.method == "slabs")
-        breaks: list[Warning] = []
         if fit.rank < n_components:
-            breaks.append(
-                UniquenessWarning(
-                    f"X spans only {fit.rank} independent directions in mode {how.pair[0]} or "
-                    f"{how.pair[1]}, so the direct decomposition finds no more components than that, "
-                    f"and the other {n_components - fit.rank} are surplus or arbitrary. Use fewer "
-                    "components or another slab_mode, or use PARAFAC."
-                )
+            message = (
+                f"X spans only {fit.rank} independent directions in mode {how.pair[0]} or "
+                f"{how.pair[1]}, so the direct decomposition finds no more components than that, "
+                f"and the other {n_components - fit.rank} are surplus or arbitrary. Use fewer "
+                "components or another slab_mode, or use PARAFAC."
             )
-        elif not fit.real.any():
+            return fit, [UniquenessWarning(message)]
+        if not fit.real.any():
             what = "every slab" if how.method == "slabs" else f"method={how.method!r}"
-            breaks.append(
-                MultiwayWarning(
-                    f"The eigenvalues of {what} are complex, as happens with noise or with too many "
-                    "components. The result comes from the real and imaginary parts of the conjugate "
-                    "pairs: use it as a start for PARAFAC, or use fewer components."
-                )
+            message = (
+                f"The eigenvalues of {what} are complex, as happens with noise or with too many "
+                "components. The result comes from the real and imaginary parts of the conjugate "
+                "pairs: use it as a start for PARAFAC, or use fewer components."
             )
-        return fit, breaks
+            return fit, [MultiwayWarning(message)]
+        return fit, []
 
 
 def _is_symmetric(array: Array, first: int, second: int) -> bool:
