@@ -18,7 +18,7 @@ robust = RobustPARAFAC(3, constraints="nonnegative").fit(X)
 
 figure, axes = plt.subplots(1, 2, figsize=(9, 3.2), sharey=True, layout="constrained")
 for ax, model in zip(axes, (plain, robust), strict=True):
-    plot.LoadingsDisplay.from_estimator(model, modes="emission", ax=ax).legend_.remove()
+    plot.LoadingsDisplay.from_estimator(model, modes="emission", ax=ax)
     ax.plot(X["emission"], truth[1], "k:", linewidth=1)
     match = factor_match_score(model, truth, modes=(1, 2))
     ax.set_title(f"{type(model).__name__}: match {match:.3f}")

@@ -54,6 +54,7 @@ class Display:
     ax_: Any
     legend_: Any
     _own_figure: bool
+    _divided: Any  # the single Axes that was given for several panels, or None
     mode_names: tuple[str, ...] | None
     labels: tuple[Array | None, ...] | None
     units: tuple[str | None, ...] | None
@@ -74,6 +75,7 @@ class Display:
         n_panels = len(sizes)
         n_rows = math.ceil(n_panels / most_columns)
         n_columns = math.ceil(n_panels / n_rows)
+        self._divided = None
         if ax is None:
             figure = self._new_figure(sizes, n_columns)
             panels = _fill(figure, figure.add_gridspec(n_rows, n_columns), n_panels)
@@ -103,6 +105,7 @@ class Display:
                 f"This {name} has {n_panels} panel(s), but ax holds {len(panels)} Axes. Pass one "
                 "for each panel, or a single subplot to be divided."
             )
+        self._divided = panels[0]
         panels[0].set_axis_off()
         grid = panels[0].get_subplotspec().subgridspec(n_rows, n_columns)
         return _fill(panels[0].figure, grid, n_panels)
@@ -120,19 +123,54 @@ class Display:
             owner.set_size_inches(width, height + room)
             place: dict[str, Any] = {"loc": "outside upper center"}
         else:
-            above = 72 * _zoom() * _LEGEND_ROW * bool(owner.get_title())
-            over_title = import_extra("matplotlib.transforms", "A plot").offset_copy(
-                owner.transAxes, self.figure_.figure, y=above, units="points"
-            )
+            titled = [owner]
+            if self._divided is not None:
+                self._divided.set(axes_locator=_Around(list(self.axes_)), in_layout=False)
+                titled.append(self._divided)
             place = {
                 "loc": "lower center",
                 "bbox_to_anchor": (0.5, 1),
-                "bbox_transform": over_title,
+                "bbox_transform": _above_titles(owner, titled),
             }
         n_columns = math.ceil(len(entries) / n_rows)
         self.legend_ = owner.legend(handles, blanks, ncols=n_columns, **_LEGEND, **place)
         for artist, (_, text) in zip(self.legend_.get_texts(), entries, strict=True):
             write(artist, text)
+
+
+def _above_titles(panel: Any, titled: Sequence[Any]) -> Any:
+    """Return the panel's transform, raised above any title that ``titled`` have or are given."""
+    transforms = import_extra("matplotlib.transforms", "A plot")
+    titles = [
+        (child, ax)
+        for ax in titled
+        for child in ax.get_children()  # the left and right titles have no public name
+        if isinstance(child, type(ax.title)) and child not in ax.texts
+    ]
+    inches, dots = transforms.Affine2D(), panel.figure.dpi_scale_trans
+
+    def follow(_: Any = None) -> None:
+        tops = [t.get_window_extent().y1 - ax.bbox.y1 for t, ax in titles if t.get_text()]
+        inches.clear().scale(max([0.0, *tops]) / panel.figure.dpi)
+
+    follow()
+    for title, _ in titles:
+        title.add_callback(follow)
+    return panel.transAxes + transforms.ScaledTranslation(0, 1, inches + dots)
+
+
+class _Around:
+    """Keeps a divided Axes around its panels, so that its title stands just above them."""
+
+    def __init__(self, panels: Sequence[Any]) -> None:
+        self.panels = panels
+
+    def __call__(self, *_: Any) -> Any:
+        boxes = [panel.get_position() for panel in self.panels]
+        return boxes[0].union(boxes)
+
+    def get_subplotspec(self) -> Any:  # tight_layout asks a locator for it
+        return self.panels[0].get_subplotspec()
 
 
 def _zoom() -> float:

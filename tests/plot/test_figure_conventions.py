@@ -87,6 +87,20 @@ def test_a_legend_stands_above_a_given_panel_and_its_title(tucker, assert_readab
     assert "cumulative" in assert_readable(plot.CoreDisplay.from_estimator(tucker, ax=ax))
 
 
+@pytest.mark.parametrize("layout", ["constrained", "tight"])
+@pytest.mark.parametrize(
+    ("modes", "options"), [([1], {}), ([1], {"loc": "left", "pad": 20}), ([1, 2], {"size": 18})]
+)
+def test_a_legend_makes_way_for_a_later_title(tucker, layout, modes, options):
+    figure, ax = plt.subplots(figsize=(6, 3), layout=layout)
+    display = plot.LoadingsDisplay.from_estimator(tucker, modes=modes, ax=ax)
+    title = ax.set_title("a long title\nof two lines", **options)
+    figure.set_dpi(50)
+    figure.draw_without_rendering()
+    legend, title = display.legend_.get_window_extent(), title.get_window_extent()
+    assert display.ax_.bbox.y1 < title.y1 < legend.y0 < legend.y1 <= figure.bbox.y1
+
+
 def test_residuals_are_centred_on_zero_and_missing_cells_are_blank():
     data = np.random.default_rng(0).uniform(0, 1, (40, 40))
     data[0, :2] = 100, np.nan
