@@ -25,6 +25,8 @@ from skmultiway._utils._messages import (
     format_bytes,
     format_table,
     list_briefly,
+    name_component,
+    names_in_figures,
     report,
     warn,
 )
@@ -56,6 +58,8 @@ __all__ = [
     "limit_blas_threads",
     "list_briefly",
     "make_generator",
+    "name_component",
+    "names_in_figures",
     "public",
     "report",
     "run_on_threads",

@@ -55,6 +55,23 @@ def list_briefly(items: Iterable[object], most: int = 8) -> str:
     return ", ".join(words[:most]) + rest
 
 
+def name_component(component: int) -> str:
+    """Return ``"C1"`` for column 0, as the literature numbers components."""
+    return f"C{component + 1}"
+
+
+def names_in_figures(components: Iterable[int], modes: Sequence[str] = ()) -> str:
+    """Return the sentence that closes a message in which components are counted from 0.
+
+    ``modes`` names the mode of each, for a model whose modes have components of their own.
+    """
+    names = list(map(name_component, components))
+    if modes:
+        names = [f"{name} of {mode}" for name, mode in zip(names, modes, strict=True)]
+    which = "these components" if len(names) > 1 else "this component"
+    return f"Figures count from 1, and call {which} {list_briefly(names)}."
+
+
 def format_bytes(size: float) -> str:
     """Write a size in decimal units, such as ``"2.5 GB"``."""
     for unit in ("bytes", "kB", "MB", "GB"):

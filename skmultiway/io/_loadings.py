@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from skmultiway._utils import Array, import_extra
+from skmultiway._utils import Array, import_extra, name_component
 from skmultiway.decomposition._wrappers import all_steps, find_model
 from skmultiway.io._wavelengths import ROLES
 from skmultiway.preprocessing import MultiwayScaler
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def name_components(n_components: int) -> list[str]:
-    return [f"C{number}" for number in range(1, n_components + 1)]
+    return list(map(name_component, range(n_components)))
 
 
 def split_model(model: Any) -> tuple[list[Any], Any]:

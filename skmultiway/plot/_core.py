@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from skmultiway._utils import check_integer, public
+from skmultiway._utils import check_integer, name_component, public
 from skmultiway.decomposition import CoreShares
 from skmultiway.plot._display import Display, takes_arrays
 from skmultiway.plot._levels import Levels
-from skmultiway.plot._style import BLUE, LIMIT, ORANGE, name_component
+from skmultiway.plot._style import BLUE, LIMIT, ORANGE
 from skmultiway.plot._text import one_line, short, write
 
 _MOST_ENTRIES = 1000

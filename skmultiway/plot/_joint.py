@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from skmultiway._data import Labels
-from skmultiway._utils import Array, check_integer, check_modes, public
+from skmultiway._utils import Array, check_integer, check_modes, name_component, public
 from skmultiway.plot._display import Display, takes_arrays
 from skmultiway.plot._levels import Levels, name_mode
 from skmultiway.plot._names import name_points, to_name
 from skmultiway.plot._read import check_indices
-from skmultiway.plot._style import DARK_BLUE, RED, ZERO, name_component
+from skmultiway.plot._style import DARK_BLUE, RED, ZERO
 from skmultiway.plot._text import format_numbers, text_width, write
 
 _LOOKS = ({"color": DARK_BLUE, "marker": "o"}, {"color": RED, "marker": "^"})

@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from skmultiway._utils import Array, public
+from skmultiway._utils import Array, name_component, public
 from skmultiway.plot._display import takes_arrays
 from skmultiway.plot._image import ImageDisplay, colour_scale
 from skmultiway.plot._read import check_components, check_pair
-from skmultiway.plot._style import name_component
 
 _MOST_PANELS = 24
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from skmultiway._linalg.mode_products import reduced_modes
-from skmultiway._utils import Array, check_integer, check_mode, public
+from skmultiway._utils import Array, check_integer, check_mode, name_component, public
 from skmultiway.plot._display import Display, takes_arrays
 from skmultiway.plot._names import name_points, to_name
 from skmultiway.plot._read import check_indices
-from skmultiway.plot._style import BLUE, ZERO, name_component
+from skmultiway.plot._style import BLUE, ZERO
 from skmultiway.plot._text import format_numbers, text_width, write
 
 _MOST_FULL_POINTS = 100  # more are drawn smaller and paler, so that their density shows

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from skmultiway._linalg.mode_products import reduced_modes
-from skmultiway._utils import Array, check_modes, import_extra
+from skmultiway._utils import Array, check_modes, import_extra, name_component
 from skmultiway.plot._display import PANEL, Display
 from skmultiway.plot._levels import Levels
 from skmultiway.plot._read import check_components
-from skmultiway.plot._style import ZERO, name_component, style
+from skmultiway.plot._style import ZERO, style
 from skmultiway.plot._text import format_numbers
 
 ROW = 0.72  # the share of the distance between two names that the marks of one take

@@ -1,4 +1,4 @@
-"""The name and the look of a component, which are the same in every figure."""
+"""The look of a component, which is the same in every figure."""
 
 from typing import Any
 
@@ -15,11 +15,6 @@ BLUE, ORANGE, RED, GREY, PURPLE = _PALETTE[:5]  # for marks that are not compone
 DARK_BLUE = "#1b5a9b"  # for text
 LIMIT: dict[str, Any] = {"color": "0.45", "linestyle": "--", "linewidth": 0.8}
 ZERO: dict[str, Any] = {"color": "0.75", "linewidth": 0.8, "zorder": 0.5}
-
-
-def name_component(component: int) -> str:
-    """Return ``"C1"`` for column 0, as the literature numbers components."""
-    return f"C{component + 1}"
 
 
 def colour(component: int) -> Any:

@@ -75,6 +75,8 @@ def test_tv_is_degenerate_also_after_a_pickle(load_array):
     columns = re.findall(r"\d", str(caught[0].message).split(" are ")[0])
     assert status == "fails"
     assert re.findall(r"C(\d)", text) == [str(int(column) + 1) for column in columns]
+    assert "Use fewer" not in text
+    assert "\nNext: Use fewer components, constraints=" in str(plot.report(model, X, n_splits=0))
     assert findings(PARAFAC(3).fit(X), X, n_splits=0)["Degeneracy"][0] == "look"  # not centred
 
 
@@ -84,7 +86,9 @@ def test_hplc5_needs_its_small_fifth_compound(load_array):
     assert str(plot.report(PARAFAC2(5).fit(X), X)).startswith("This model passes")
 
 
-@pytest.mark.parametrize(("mode", "words"), [(0, "proportional scores"), (2, "the same loadings")])
+@pytest.mark.parametrize(
+    ("mode", "words"), [(0, "Each of C1, C2 has scores"), (2, "the same loadings")]
+)
 def test_components_that_are_alike_in_one_mode(mode, words):
     factors = [np.random.default_rng(n).standard_normal((n, 2)) for n in (7, 6, 5)]
     factors[mode][:, 1] = factors[mode][:, 0] + 0.05 * factors[mode][:, 1]

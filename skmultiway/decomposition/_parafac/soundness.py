@@ -8,7 +8,7 @@ import numpy as np
 from skmultiway._data import Observed
 from skmultiway._data._sources import without_repeats
 from skmultiway._linalg.products import unit_columns
-from skmultiway._utils import Array, list_briefly
+from skmultiway._utils import Array, list_briefly, names_in_figures
 from skmultiway.decomposition._constraints.conditions import Conditions
 from skmultiway.decomposition._parafac.equations import observed_squares, residual_squares
 from skmultiway.decomposition._soundness import is_hidden
@@ -52,7 +52,7 @@ def component_troubles(
                 f"in missing cells ({unseen:.0%} of its sum of squares), where the data do not "
                 "determine it; look for a spike in its loadings. Use fewer components, a larger "
                 "missing_weight or alpha in PARAFAC, or fewer missing cells, as with "
-                "ScatterMasker(below='zero') or fill='interpolate'."
+                f"ScatterMasker(below='zero') or fill='interpolate'. {names_in_figures(hidden)}"
             )
     cosines *= np.outer(present, present) | np.eye(len(sizes), dtype=bool)
     np.fill_diagonal(cosines[0], 1.0)
@@ -71,15 +71,16 @@ def component_troubles(
             f"Components {list_briefly(members)} are degenerate: they grow and cancel each other "
             f"(triple cosine {triple.min():.3f}), so they cannot be interpreted.{stopped} Use "
             "fewer components, constraints='nonnegative', an 'orthogonal' mode, alpha, or Tucker3."
+            f" {names_in_figures(members)}"
         )
     # Two components that are proportional in all modes but one add up to a single one.
     twins = (np.abs(cosines) > _PROPORTIONAL).sum(axis=0) >= len(cosines) - 1
     merges = ~present if len(members) else ~present | (twins.argmax(axis=1) < np.arange(len(sizes)))
-    if merges.any():
+    if len(surplus := np.flatnonzero(merges)):
         yield UniquenessWarning(
-            f"Component {list_briefly(np.flatnonzero(merges))} is surplus: it is zero, or could be "
+            f"Component {list_briefly(surplus)} is surplus: it is zero, or could be "
             "merged with another, so its loadings are arbitrary. Use fewer components, or looser "
-            "constraints."
+            f"constraints. {names_in_figures(surplus)}"
         )
 
 

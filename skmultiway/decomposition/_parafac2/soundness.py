@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from skmultiway._linalg.products import triple_cosines
-from skmultiway._utils import Array, list_briefly
+from skmultiway._utils import Array, list_briefly, names_in_figures
 from skmultiway.exceptions import DegeneracyWarning, MissingDataWarning, UniquenessWarning
 
 _FEWEST_SAMPLES = 4  # for a unique model (Kiers, ten Berge and Bro, 1999)
@@ -36,16 +36,16 @@ def find_troubles(factors: list[Array], profiles: Array, seen: Array) -> Iterato
         yield DegeneracyWarning(
             f"Components {list_briefly(members)} are degenerate: they grow and cancel each other "
             f"(triple cosine {cosines.min():.3f}), so they cannot be interpreted. Use fewer "
-            "components, or constraints='nonnegative'."
+            f"components, or constraints='nonnegative'. {names_in_figures(members)}"
         )
     # The profiles are so free that proportional scores, or spectra, let two components mix.
     alike = np.maximum(*(np.abs(triple_cosines([factor])) for factor in (scores, spectra)))
-    surplus = ~present | np.tril(both & (alike > _PROPORTIONAL), -1).any(axis=1)
-    if len(scores) > 1 and surplus.any():
+    surplus = np.flatnonzero(~present | np.tril(both & (alike > _PROPORTIONAL), -1).any(axis=1))
+    if len(scores) > 1 and len(surplus):
         yield UniquenessWarning(
-            f"Component {list_briefly(np.flatnonzero(surplus))} is surplus: it is zero, or has "
+            f"Component {list_briefly(surplus)} is surplus: it is zero, or has "
             "the scores or the spectrum of another, so its loadings are arbitrary. Use fewer "
-            "components."
+            f"components. {names_in_figures(surplus)}"
         )
     rows = seen.any(axis=2)
     if np.count_nonzero(seen) < np.count_nonzero(rows) * len(spectra):
@@ -54,5 +54,6 @@ def find_troubles(factors: list[Array], profiles: Array, seen: Array) -> Iterato
         if len(hidden := np.flatnonzero(present & (shares < _LEAST_SEEN * seen[rows].mean()))):
             yield MissingDataWarning(
                 f"Component {list_briefly(hidden)} lies mostly in missing cells, where the data "
-                "do not determine it. Use fewer components, or leave out the rows with few cells."
+                "do not determine it. Use fewer components, or leave out the rows with few cells. "
+                f"{names_in_figures(hidden)}"
             )

@@ -12,7 +12,7 @@ from skmultiway._linalg.mode_products import (
     square_shares,
     term_squares,
 )
-from skmultiway._utils import Array, list_briefly
+from skmultiway._utils import Array, list_briefly, names_in_figures
 from skmultiway.decomposition._soundness import is_hidden
 from skmultiway.decomposition._tucker.coverage import Coverage
 from skmultiway.decomposition._tucker.equations import Rereader, sample_equations
@@ -39,10 +39,11 @@ def component_troubles(
             "there. The rest is fitted as usual."
         )
     surplus = {mode: is_surplus(core, mode) for mode in reduced_modes(factors)}
-    if names := _name(labels, surplus):
+    names, in_figures = _name(labels, surplus)
+    if names:
         yield UniquenessWarning(
             f"These components are surplus: {names}. They explain nothing, so their loadings are "
-            "arbitrary. Lower n_components."
+            f"arbitrary. Lower n_components. {in_figures}"
         )
     if coverage.gapless:
         return
@@ -57,18 +58,19 @@ def component_troubles(
             grams = sample_equations(moved, core, factors).grams
         seen = (np.asarray(factors[place]) ** 2 * np.diagonal(grams, axis1=1, axis2=2)).sum(axis=0)
         hidden[mode] = is_hidden(moved, seen, term_squares(core, factors, place)) & ~surplus[mode]
-    if names := _name(labels, hidden):
+    names, in_figures = _name(labels, hidden)
+    if names:
         yield MissingDataWarning(
             f"These components lie mostly in missing cells, where the data do not determine them: "
             f"{names}. Do not trust reconstruct() there. Lower n_components, use "
             "constraints='nonnegative', or set cells that must be zero to 0, as "
-            "ScatterMasker(below='zero') does."
+            f"ScatterMasker(below='zero') does. {in_figures}"
         )
 
 
-def _name(labels: Labels, flags: dict[int, Array]) -> str:
-    return list_briefly(
-        f"{component} of {labels.name_mode(mode)}"
-        for mode, flagged in flags.items()
-        for component in np.flatnonzero(flagged)
-    )
+def _name(labels: Labels, flags: dict[int, Array]) -> tuple[str, str]:
+    """Return a list of the flagged components, and the sentence with their names in figures."""
+    components = [int(r) for flagged in flags.values() for r in np.flatnonzero(flagged)]
+    modes = [labels.name_mode(m) for m, flagged in flags.items() for _ in range(flagged.sum())]
+    names = list_briefly(f"{r} of {mode}" for r, mode in zip(components, modes, strict=True))
+    return names, names_in_figures(components, modes)

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from skmultiway._utils import Array
+from skmultiway._utils import Array, name_component
 from skmultiway.decomposition._wrappers import all_steps
 from skmultiway.model_selection import RankComparison
 from skmultiway.plot._convergence import ConvergenceDisplay
@@ -39,7 +39,6 @@ from skmultiway.plot._report.parts import (
 from skmultiway.plot._report.verdict import AGREEMENT, Verdict
 from skmultiway.plot._residual import ResidualDisplay
 from skmultiway.plot._split_half import SplitHalfDisplay
-from skmultiway.plot._style import name_component
 
 _MOST_DRAWN = 10  # components in one figure, which is as many as there are colours
 _MOST_PROFILES = 60  # samples whose own profiles are drawn

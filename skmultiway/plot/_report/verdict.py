@@ -10,11 +10,10 @@ import numpy as np
 from scipy.stats import median_abs_deviation
 
 from skmultiway._linalg.products import triple_cosines
-from skmultiway._utils import Array, list_briefly
+from skmultiway._utils import Array, list_briefly, name_component
 from skmultiway.model_selection._support import CHECKS, noise_fit
 from skmultiway.plot._levels import name_mode
 from skmultiway.plot._report.evidence import Absent, Evidence
-from skmultiway.plot._style import name_component
 
 AGREEMENT = 0.95  # the congruence at which two loadings count as equal
 _CONSISTENT = 80.0  # percent; Bro and Kiers (2003) call about 90 trilinear, and 50 problematic
@@ -43,8 +42,7 @@ _EITHER = (
     "Some findings point to fewer components and some to more. Look at the residuals, and compare "
     "several numbers with model_selection.compare_ranks."
 )
-# Where a warning counts components from 0: "Components 0, 2 are" and ": 1 of mode 2, 0 of mode 1".
-_COMPONENT_LIST = re.compile(r"(?<=^Component)s? \d+(, \d+)*|(?<=[:,] )\d+(?= of mode \d)")
+_REMEDY = re.compile(r"(?<=\.) ((?:Use|Lower) .*?\.)(?= |$)")  # a whole sentence of a warning
 _TOPICS: dict[str, tuple[str, Status]] = {
     "DegeneracyWarning": ("Degeneracy", "fails"),
     "UniquenessWarning": ("Uniqueness", "fails"),
@@ -69,16 +67,16 @@ class Verdict:
             *_troubles(evidence),
             *_degeneracy(evidence),
             _convergence(evidence),
+            *_overlap(evidence),
             _replication(evidence),
             *_core_consistency(evidence),
-            *_overlap(evidence),
             _residuals(evidence),
         ]
         order = [*_HEADLINES, "unchecked"]
         self.findings = sorted(findings, key=lambda finding: order.index(finding.status))
         self.status = self.findings[0].status
         self.headline = _HEADLINES[self.status]
-        # Bad samples come first, since they can cause all the rest.
+        # Causes come before their effects: bad samples, or too similar ones, can cause the rest.
         steps = [finding.advice for finding in findings if finding.advice]
         if _FEWER in steps and _MORE in steps:
             steps = [_EITHER if step in (_FEWER, _MORE) else step for step in steps]
@@ -93,7 +91,7 @@ class Verdict:
 
 
 def _troubles(evidence: Evidence) -> Iterator[Finding]:
-    """Yield the warnings of the fit. A last sentence that is a remedy becomes the advice."""
+    """Yield the warnings of the fit. A sentence that is a remedy becomes the advice."""
     troubles = evidence.model.troubles
     if troubles is None:
         text = "This model was stored without the warnings of its fit, such as of degeneracy."
@@ -102,16 +100,8 @@ def _troubles(evidence: Evidence) -> Iterator[Finding]:
     for kind, message in troubles:
         if kind != "ConvergenceWarning":
             topic, status = _TOPICS.get(kind, ("Warning", "look"))
-            message = _COMPONENT_LIST.sub(_rename_components, message)
-            text, stop, remedy = message.rpartition(". ")
-            if remedy.startswith(("Use ", "Lower ")) and stop:
-                yield Finding(topic, status, f"{text}.", remedy)
-            else:
-                yield Finding(topic, status, message, f'Follow up the finding "{topic}".')
-
-
-def _rename_components(found: re.Match[str]) -> str:
-    return re.sub(r"\d+", lambda number: name_component(int(number[0])), found[0])
+            remedies = _REMEDY.findall(message) or [f'Follow up the finding "{topic}".']
+            yield Finding(topic, status, _REMEDY.sub("", message), " ".join(remedies))
 
 
 def _degeneracy(evidence: Evidence) -> Iterator[Finding]:
@@ -206,11 +196,12 @@ def _core_consistency(evidence: Evidence) -> Iterator[Finding]:
 def _overlap(evidence: Evidence) -> Iterator[Finding]:
     if (overlap := evidence.model.overlap()) <= CHECKS["overlap"]:
         return
-    cosines = triple_cosines([np.nan_to_num(evidence.model.factors()[0])])
-    if (in_scores := np.abs(np.triu(cosines, 1)).max()) > CHECKS["overlap"]:
+    cosines = np.abs(np.triu(triple_cosines([np.nan_to_num(evidence.model.factors()[0])]), 1))
+    if len(alike := np.unique(np.argwhere(cosines > CHECKS["overlap"]))):
         text = (
-            f"Two components have nearly proportional scores (congruence {in_scores:.3f}), so "
-            "these samples hardly tell them apart."
+            f"Each of {list_briefly(map(name_component, alike))} has scores nearly proportional to "
+            f"another's (congruence up to {cosines.max():.3f}), so these samples hardly tell them "
+            "apart."
         )
         yield Finding("Overlap", "look", text, "Add samples that differ more in composition.")
     else:

@@ -50,6 +50,8 @@ def test_components_made_of_rounding_are_surplus_and_not_degenerate(shape, n_com
     with pytest.warns(UniquenessWarning, match="surplus") as caught:
         PARAFAC(n_components).fit(np.ones(shape))
     assert len(caught) == 1
+    names = {2: "this component C2.", 3: "these components C2, C3."}[n_components]
+    assert str(caught[0].message).endswith(f". Figures count from 1, and call {names}")
 
 
 @both
@@ -220,7 +222,9 @@ def test_stopping_at_max_iter(shape, max_iter, solver):
 def test_degenerate_pair(solver):
     X = np.zeros((2, 2, 2))
     X[0, 0, 1] = X[0, 1, 0] = X[1, 0, 0] = 1
-    with pytest.warns(DegeneracyWarning, match="Components 0, 1 are degenerate.*Use fewer"):
+    with pytest.warns(
+        DegeneracyWarning, match="Components 0, 1 are degenerate.*Use fewer.* C1, C2.$"
+    ):
         model = PARAFAC(2, solver=solver).fit(X)
     assert model.explained_variance_ > 0.999
 
@@ -231,7 +235,7 @@ def test_spike_in_the_scatter_region():
     emission, excitation = np.exp(-np.arange(30) / 1.5), np.exp(-np.arange(20)[::-1] / 1.5)
     X = X + 30 * X.max() * np.einsum("i,j,k->ijk", rng.uniform(size=15), emission, excitation)
     X[:, np.add.outer(np.arange(30), np.arange(20)[::-1]) < 6] = np.nan
-    with pytest.warns(MissingDataWarning, match="Component 0 lies mostly in missing cells"):
+    with pytest.warns(MissingDataWarning, match="Component 0 lies mostly in missing cells.* C1.$"):
         PARAFAC(3).fit(X)
 
 

@@ -21,7 +21,7 @@ def model():
 
 @pytest.mark.parametrize("constraints", [None, "nonnegative"])
 def test_a_surplus_component_gives_an_exact_fit_and_a_warning(each_path, constraints):
-    with pytest.warns(UniquenessWarning, match="surplus"):
+    with pytest.warns(UniquenessWarning, match="1 is surplus.* C2.$"):
         fit = PARAFAC2(constraints=constraints, n_init=2).fit(np.ones((4, 3, 4)))
     assert_allclose(fit.reconstruct(), 1, atol=1e-4)
 
@@ -124,9 +124,11 @@ def test_components_that_cancel_or_hide_are_named():
     seen = np.ones((6, 2, 5), dtype=bool)
     (trouble,) = find_troubles([alike[0] * [1, -1], *alike[1:]], np.ones((6, 2, 2)), seen)
     assert isinstance(trouble, DegeneracyWarning)
+    assert str(trouble).endswith(" C1, C2.")
     seen[:, :, 1] = False
     (trouble,) = find_troubles([alike[0], np.eye(2), np.eye(5, 2)], np.ones((6, 2, 2)), seen)
     assert "Component 1 lies mostly in missing cells" in str(trouble)
+    assert str(trouble).endswith(" C2.")
 
 
 def test_new_samples_with_swapped_modes_are_refused(model):

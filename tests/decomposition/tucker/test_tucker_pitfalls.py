@@ -276,7 +276,8 @@ def test_a_component_that_lies_in_missing_cells_is_named():
     patterns = [np.outer(bump[::-1], bump[::-1]) * 10, np.outer(bump, bump)]
     X = np.einsum("ir,rjk->ijk", rng.standard_normal((12, 2)), patterns)
     X[:, :3, :3] = np.nan
-    with pytest.warns(MissingDataWarning, match="missing cells.*: 1 of mode 1, 1 of mode 2"):
+    words = "missing cells.*: 1 of mode 1, 1 of mode 2.* C2 of mode 1, C2 of mode 2.$"
+    with pytest.warns(MissingDataWarning, match=words):
         Tucker3(2).fit(X)
 
 

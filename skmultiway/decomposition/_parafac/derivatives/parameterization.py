@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from skmultiway._linalg.schur import BlockMatrix, Inverse, other_modes, runs
-from skmultiway._utils import Array, check_choice
+from skmultiway._utils import Array, check_choice, names_in_figures
 from skmultiway.decomposition._parafac.derivatives.cells import cell_runs, sweep_without_cells
 from skmultiway.decomposition._parafac.derivatives.curvature import accelerations, intrinsic_faces
 from skmultiway.decomposition._parafac.derivatives.sums import Jacobian
@@ -124,5 +124,5 @@ class Parameterization(Jacobian):
                     f"component {component} in {model.labels.name_mode(mode)} is near zero or "
                     f"unfitted ({model.factors()[mode][-1, component]:.3g}), so its error would "
                     "swamp all other loadings. Use normalization='unit', or put a level with "
-                    "large loadings last."
+                    f"large loadings last. {names_in_figures([component])}"
                 )
