@@ -11,6 +11,7 @@ from skmultiway.plot._text import format_numbers, write
 
 _SIDE = 2.3  # inches, of a matrix without names
 _NOISE = 0.2  # negative values up to this share of the peak do not call for a two-sided scale
+_STRAY = 0.01  # nor do deeper ones that hold no more than this share of the sum of squares
 _USUAL = 0.995  # the share of the residuals that their scale always holds
 _SIGNED = "coolwarm"  # its middle is grey, so that a zero does not look like a missing cell
 
@@ -23,8 +24,12 @@ def colour_scale(matrices: Sequence[Array]) -> dict[str, Any]:
     low, high = float(values.min(initial=0)), float(values.max(initial=0))
     name = matplotlib.rcParams["image.cmap"]
     if -low > _NOISE * high or low == high:
-        high = max(-low, high) or 1.0
-        low, name = -high, _SIGNED
+        end = max(-low, high) or 1.0
+        squares = (values / end) ** 2
+        if squares[values < 0].sum() < _STRAY * squares.sum():
+            low = -_NOISE * high
+        else:
+            low, high, name = -end, end, _SIGNED
     return {
         "cmap": matplotlib.colormaps.get_cmap(name).with_extremes(bad="none"),
         "norm": import_extra("matplotlib.colors", "A plot").Normalize(low, high),

@@ -101,6 +101,17 @@ def test_a_legend_makes_way_for_a_later_title(tucker, layout, modes, options):
     assert display.ax_.bbox.y1 < title.y1 < legend.y0 < legend.y1 <= figure.bbox.y1
 
 
+def test_a_stray_negative_cell_does_not_make_a_scale_two_sided():
+    data = np.ones((20, 20))
+    data[0, 0] = -0.8
+    display = plot.ResidualDisplay(data, np.ones((20, 20))).plot(Figure().subplots(3))
+    assert_allclose(display.meshes_[0].get_clim(), (-0.2, 1))
+    assert display.colorbars_[0].extend == "min"
+    data[0] = -0.8
+    display = plot.ResidualDisplay(data, np.ones((20, 20))).plot(Figure().subplots(3))
+    assert_allclose(display.meshes_[0].get_clim(), (-1, 1))
+
+
 def test_residuals_are_centred_on_zero_and_missing_cells_are_blank():
     data = np.random.default_rng(0).uniform(0, 1, (40, 40))
     data[0, :2] = 100, np.nan

@@ -96,6 +96,16 @@ def test_components_that_are_alike_in_one_mode(mode, words):
     assert words in findings(PARAFAC(2).fit(X), X)["Overlap"][1]
 
 
+@pytest.mark.parametrize("scale", [0, 1])
+def test_scores_of_scaled_samples_are_not_called_amounts(low_rank, scale):
+    model = make_pipeline(MultiwayScaler(center=None, scale=scale), PARAFAC(2)).fit(low_rank)
+    assert ("not its amounts" in plot.report(model, low_rank, n_splits=0).html) == (scale == 0)
+
+
+def test_a_number_that_rounds_to_zero_has_no_sign():
+    assert parts.column(np.array([-0.0, -1e-9, -250.0])) == ["0.0", "0.0", "-250.0"]
+
+
 def test_a_fit_that_was_cut_short_fails(low_rank):
     with pytest.warns(ConvergenceWarning):
         model = PARAFAC(2, init="random", n_init=1, max_iter=2).fit(low_rank)

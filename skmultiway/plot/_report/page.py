@@ -113,7 +113,7 @@ def report(
             "Residuals": list(sections.residuals(evidence)),
             "Outliers": list(sections.outliers(evidence, verdict)),
             "Validation": list(sections.validation(evidence, model)),
-            "Scores": list(sections.scores(evidence, verdict)),
+            "Scores": list(sections.scores(evidence, verdict, fitted)),
             "Settings": list(sections.settings(evidence, fitted)),
         }
     files = resources.files(__package__)

@@ -77,7 +77,8 @@ def _render(title: str, draw: Callable[[], Any]) -> Image:
 
 
 def number(value: float, spec: str = ".4g") -> str:
-    return "\N{EN DASH}" if np.isnan(value) else format(value, spec)
+    text = "\N{EN DASH}" if np.isnan(value) else format(value, spec)
+    return text if text.strip("-0.%") else text.removeprefix("-")  # a zero has no sign
 
 
 def column(values: Array, digits: int = 4) -> list[str]:

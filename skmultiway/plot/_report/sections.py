@@ -39,6 +39,7 @@ from skmultiway.plot._report.parts import (
 from skmultiway.plot._report.verdict import AGREEMENT, Verdict
 from skmultiway.plot._residual import ResidualDisplay
 from skmultiway.plot._split_half import SplitHalfDisplay
+from skmultiway.preprocessing import MultiwayScaler
 
 _MOST_DRAWN = 10  # components in one figure, which is as many as there are colours
 _MOST_PROFILES = 60  # samples whose own profiles are drawn
@@ -131,6 +132,8 @@ def fit(evidence: Evidence) -> Iterator[Part]:
             "Several starts that end at the lowest loss speak against a local minimum. A start "
             "that fell behind was stopped, and keeps the loss that it had then."
         )
+        if np.ndim(evidence.model.loadings()[1]) == 3 and evidence.estimator.constraints:
+            caption += " These losses are from before any constraint on the profiles."
         yield figure("Convergence", caption, partial(ConvergenceDisplay.from_estimator, model))
     if "eigenvalues" in evidence.offers:
         caption = "A slab separates the components well if its eigenvalues lie far apart."
@@ -244,9 +247,14 @@ def _search_table(search: Any) -> Table:
     return Table("The search", caption, head, rows, marked={shown.index(best)})
 
 
-def scores(evidence: Evidence, verdict: Verdict) -> Iterator[Part]:
+def scores(evidence: Evidence, verdict: Verdict, model: Any) -> Iterator[Part]:
     fit, values = evidence.estimator, evidence.model.loadings()[0]
     caption, name = "How much of each component each sample has.", name_component
+    if any(isinstance(step, MultiwayScaler) and 0 in step.scales_ for step in all_steps(model)):
+        caption = (
+            "Each sample was scaled to the same size, so these show its composition, not its "
+            "amounts. For fluorescence, fluorescence.fmax gives the amounts."
+        )
     if values is None:
         values, name = np.asarray(fit.transform(evidence.X)), lambda component: f"Score {component}"
         caption = "This model does not reduce the samples, so their scores are slabs of the core."
