@@ -16,6 +16,7 @@ from skmultiway._utils import (
     collect_warnings,
     import_extra,
     make_generator,
+    name_component,
     public,
     report,
 )
@@ -99,7 +100,7 @@ class SplitHalf:
             for number, split in enumerate(self.splits or [self], 1)
             for mode, cosines in split.congruences.items()
         }
-        table = pandas.DataFrame(rows).T.rename(columns=lambda column: f"C{column + 1}")
+        table = pandas.DataFrame(rows).T.rename(columns=name_component)
         return table.rename_axis(index=["split", "mode"], columns="component")
 
     def __repr__(self) -> str:
