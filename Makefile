@@ -3,7 +3,7 @@ PYTHON ?= python3
 BUILD_INPUTS = pyproject.toml setup.py $(wildcard $(addprefix skmultiway/_linalg/kernels/*.,pyx pxi h))
 KERNEL_TESTS = tests/linalg tests/decomposition/parafac/test_kernels.py
 
-.PHONY: demo test test-bounds lint docs readme-figure benchmark
+.PHONY: demo test test-all test-bounds lint docs readme-figure benchmark
 
 .venv-demo/ready: EXTRAS = [examples]
 .venv/ready: EXTRAS = [dev]
@@ -19,8 +19,11 @@ KERNEL_TESTS = tests/linalg tests/decomposition/parafac/test_kernels.py
 demo: .venv-demo/ready
 	.venv-demo/bin/python examples/quickstart.py $(if $(FILE),"$(FILE)")
 
-test: .venv/ready
-	OPENBLAS_NUM_THREADS=1 .venv/bin/python -m pytest --numprocesses 2 --dist loadfile
+# Compiled once, the package loads sooner in each process that the tests start.
+test-all: SELECTION = -m "slow or not slow"
+test test-all: .venv/ready
+	.venv/bin/python -m compileall -q skmultiway
+	OPENBLAS_NUM_THREADS=1 .venv/bin/python -m pytest --numprocesses 2 --dist worksteal $(SELECTION)
 
 # The tests of the kernels, on a separate build that checks every index.
 test-bounds: .venv/ready

@@ -42,13 +42,13 @@ def chunked(X):
     ("estimator", "missing"),
     [
         (PARAFAC(2), None),
-        (PARAFAC(2, solver="lm"), None),
+        pytest.param(PARAFAC(2, solver="lm"), None, marks=pytest.mark.slow),
         (PARAFAC(2, constraints="nonnegative"), "scatter"),
         (PARAFAC(2, constraints={0: "nonnegative", 1: "unimodal"}, n_init=2), "random"),
         (Tucker3(2), None),
-        (Tucker3(2), "random"),
+        pytest.param(Tucker3(2), "random", marks=pytest.mark.slow),
         (Tucker2(2), None),
-        (Tucker2(2), "scatter"),
+        pytest.param(Tucker2(2), "scatter", marks=pytest.mark.slow),
     ],
     ids=str,
 )
@@ -85,7 +85,7 @@ def test_searches_starts_and_refits_under_the_dask_backend(client):
     assert_allclose(results[2], errors, atol=1e-5)
 
 
-@pytest.mark.parametrize("backend", ["loky", "dask"])
+@pytest.mark.parametrize("backend", ["loky", pytest.param("dask", marks=pytest.mark.slow)])
 def test_comparisons_with_n_jobs_stay_on_the_cluster(client, backend):
     X, model = spectra(None, (16, 8, 6)), PARAFAC(1, n_init=1)
     held = xr.DataArray(chunked(X).persist())  # only the cluster has these chunks
@@ -181,7 +181,10 @@ def test_chunks_across_other_modes_are_joined_or_get_advice_that_works(synchrono
 
 
 @pytest.mark.parametrize("estimator", [PARAFAC(2, n_init=1), Tucker3(2, n_init=1)], ids=str)
-@pytest.mark.parametrize(("dtype", "scatter"), [("f8", False), ("f8", True), ("f4", False)])
+@pytest.mark.parametrize(
+    ("dtype", "scatter"),
+    [("f8", False), ("f8", True), pytest.param("f4", False, marks=pytest.mark.slow)],
+)
 def test_memmap_is_not_copied(tmp_path, estimator, dtype, scatter):
     X, _ = make_fluorescence((3000, 60, 40), 2, scatter=scatter)
     np.save(tmp_path / "X.npy", X.astype(dtype))

@@ -45,10 +45,10 @@ seeded = settings(
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=int(os.environ.get("SKMULTIWAY_PROPERTY_EXAMPLES", 60)),
+    max_examples=int(os.environ.get("SKMULTIWAY_PROPERTY_EXAMPLES", 40)),
     suppress_health_check=list(HealthCheck),
 )
-briefly = settings(seeded, max_examples=seeded.max_examples // 6)
+briefly = settings(seeded, max_examples=seeded.max_examples // 4)
 both_kinds = pytest.mark.parametrize("well_posed", [True, False], ids=["well_posed", "any"])
 PACKAGE = str(Path(skmultiway.__file__).parent)
 

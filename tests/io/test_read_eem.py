@@ -239,6 +239,7 @@ def test_bad_options(write, options):
         read_eem(write(CLEAN), **options)
 
 
+@pytest.mark.slow
 def test_extras_are_loaded_on_use_and_named_when_absent():
     script = (
         "import sys; sys.modules.update(xarray=None, openpyxl=None)\n"

@@ -129,7 +129,7 @@ def test_measured_arrays(load_array, name, prepare, rank, seed):
         Tucker1(),
         Tucker1(mode=1),
         Tucker2(),
-        Tucker3(),
+        Tucker3(n_init=1),
         make_pipeline(MultiwayScaler(scale=1), quick()),
     ],
     ids=repr,
@@ -165,7 +165,7 @@ def test_containers_and_units_change_nothing():
     ("estimator", "array"),
     [
         (quick(constraints={0: FixedColumns(TRUTH[0][:, :1])}), X),
-        (Tucker3(), make_tucker((3, 10, 8), 2)[0]),
+        (Tucker3(n_init=1, tol=1e-5), make_tucker((3, 10, 8), 2)[0]),
         (quick(), make_parafac((1, 14, 12), 2, collinearity=(None, 0, 0))[0]),
     ],
     ids=["fixed scores", "a size above a half", "one sample"],

@@ -1,7 +1,6 @@
 """What holds for all displays."""
 
 import pickle
-import subprocess
 import sys
 
 import matplotlib.pyplot as plt
@@ -129,14 +128,9 @@ def test_the_wrong_thing_is_refused_before_a_figure_opens(parafac):
     assert plt.get_fignums() == []
 
 
-def test_matplotlib_is_needed_only_to_draw():
-    script = (
-        "import sys; sys.modules['matplotlib'] = None\n"
-        "from skmultiway.plot import LoadingsDisplay\n"
-        "display = LoadingsDisplay([[[1.0]]])\n"
-        "print('made'); display.plot()"
-    )
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert done.stdout.strip() == "made"
-    assert "ImportError: LoadingsDisplay needs matplotlib" in done.stderr
-    assert "skmultiway[plot]" in done.stderr
+def test_matplotlib_is_needed_only_to_draw(monkeypatch):
+    for name in [name for name in sys.modules if name.partition(".")[0] == "matplotlib"]:
+        monkeypatch.setitem(sys.modules, name, None)
+    display = plot.LoadingsDisplay([[[1.0]]])
+    with pytest.raises(ImportError, match=r"LoadingsDisplay needs matplotlib.*skmultiway\[plot\]"):
+        display.plot()

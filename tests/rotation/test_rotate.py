@@ -123,6 +123,7 @@ def test_a_superdiagonal_core_is_found(loadings):
     np.testing.assert_allclose(core, diagonal_mask((3, 3, 3), [0, 1, 2]), atol=1e-5)
 
 
+@pytest.mark.slow
 def test_more_starts_pass_a_local_maximum():
     gains = []
     for X in np.random.default_rng(0).standard_normal((12, 4, 4, 4)):

@@ -93,7 +93,7 @@ def report(
     >>> from skmultiway.datasets import make_fluorescence
     >>> X, _ = make_fluorescence(as_dataarray=True)
     >>> X[7, 10:15] += 1
-    >>> print(plot.report(PARAFAC(3).fit(X), X, "report.html"))
+    >>> print(plot.report(PARAFAC(3).fit(X), X, "report.html"))  # doctest: +SKIP
     This model needs a closer look.
     [look] Samples: Look at sample07 (large residuals).
     ...

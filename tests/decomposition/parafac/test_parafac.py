@@ -27,9 +27,16 @@ def dense(factors):
 
 @pytest.mark.filterwarnings("ignore::skmultiway.exceptions.DegeneracyWarning")
 @pytest.mark.filterwarnings("ignore:X has exact zeros")
-@pytest.mark.usefixtures("each_path")
-@pytest.mark.parametrize("row", range(16))
-def test_default_call_meets_the_best_known_fit(row, best_fits, load_array):
+@pytest.mark.parametrize(
+    ("each_path", "row"),
+    [("compiled", row) for row in range(16)]
+    + [
+        pytest.param("numpy", row, marks=[pytest.mark.slow] * (row in (5, 7, 8, 11, 14, 15)))
+        for row in range(16)
+    ],
+    indirect=["each_path"],
+)
+def test_default_call_meets_the_best_known_fit(each_path, row, best_fits, load_array):
     rows = [fit for fit in best_fits if fit["model"] == "PARAFAC"]
     assert len(rows) == 16
     best = rows[row]

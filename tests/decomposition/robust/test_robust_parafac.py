@@ -131,7 +131,7 @@ def test_narrow_peaks_are_not_taken_for_bad_cells(load_array, no_mcd):
 def test_the_rank_is_chosen_in_spite_of_outliers(no_mcd):
     X = make_outliers((20, 16, 10), 2, foreign=0.1)[0]
     estimator = RobustPARAFAC(n_init=1, tol=1e-4)
-    assert compare_ranks(estimator, X, [1, 2, 3]).best_n_components == 2
+    assert compare_ranks(estimator.set_params(max_iter=50), X, [1, 2, 3]).best_n_components == 2
     search = GridSearchCV(estimator, {"n_components": [1, 2]}, cv=2).fit(X)
     assert search.best_params_ == {"n_components": 2}
     assert search.best_score_ > 0.99

@@ -17,7 +17,16 @@ from skmultiway.decomposition._tucker.subspaces import best_basis
 MODELS = [Tucker3((3, 3, 2)), Tucker2((3, 2)), Tucker2((3, 3), free_mode=2), Tucker1(3)]
 MODELS += [Tucker1(2, mode=1)]
 each_model = pytest.mark.parametrize("estimator", MODELS, ids=repr)
-each_kind = pytest.mark.parametrize("kind", ["complete", "missing", "nonnegative"])
+
+
+def with_kinds(models, *kinds):
+    """Non-negative fits are slow, so one model stands for the others."""
+    bounded = [
+        pytest.param(m, "nonnegative", marks=[pytest.mark.slow] * (m is not MODELS[1]))
+        for m in models
+    ]
+    cases = [(model, kind) for model in models for kind in kinds]
+    return pytest.mark.parametrize(("estimator", "kind"), cases + bounded, ids=str)
 
 
 def problem(estimator, kind):
@@ -46,8 +55,7 @@ def as_if_large(monkeypatch):
     return lower
 
 
-@each_kind
-@each_model
+@with_kinds(MODELS, "complete", "missing")
 def test_a_dask_array_and_a_memmap_fit_like_an_array(estimator, kind, as_if_large, tmp_path):
     model, X = problem(estimator, kind)
     model.set_params(tol=1e-4 if kind == "nonnegative" else 1e-8)
@@ -73,9 +81,8 @@ def test_subspace_steps_reach_the_exact_eigenvectors(estimator, longest_gram, or
     assert model.sse_ == pytest.approx(expected.sse_, rel=1e-7)
 
 
-@pytest.mark.parametrize("kind", ["missing", "nonnegative"])
 @pytest.mark.parametrize(("summarise", "exact"), [(False, True), (True, False), (False, False)])
-@pytest.mark.parametrize("estimator", MODELS[:3], ids=repr)
+@with_kinds(MODELS[:3], "missing")
 def test_all_routes_of_least_squares_agree(estimator, kind, summarise, exact, monkeypatch):
     model, X = problem(estimator, kind)
     expected = clone(model).fit(X)
