@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from skmultiway import PARAFAC
 from skmultiway._data import Observed
 from skmultiway._optimize.iteration import Run
+from skmultiway._utils import limit_blas_threads
 from skmultiway.datasets import make_fluorescence, make_parafac
 from skmultiway.decomposition._constraints.conditions import check_constraints
 from skmultiway.decomposition._parafac.equations import Equations
@@ -28,7 +29,8 @@ def sweep_seconds(X: NDArray[np.float64], n_components: int) -> float:
 
     def iterate() -> None:
         run = Run(start)
-        problem.advance([run], N_SWEEPS, N_SWEEPS)
+        with limit_blas_threads(small=False):  # as in a fit
+            problem.advance([run], N_SWEEPS, N_SWEEPS)
         assert len(run.losses) == N_SWEEPS
 
     return seconds(iterate) / N_SWEEPS
@@ -46,7 +48,8 @@ def gemm_seconds(X: NDArray[np.float64], n_components: int) -> float:
 def main() -> None:
     print(describe_machine())
     X, _ = make_parafac((250, 250, 250), 10)
-    sweep, gemms = sweep_seconds(X, 10), gemm_seconds(X, 10)
+    # In turn, so that a slow spell of the machine spares neither.
+    sweep, gemms = np.min([(sweep_seconds(X, 10), gemm_seconds(X, 10)) for _ in range(3)], axis=0)
     print(f"250^3, 10 components: sweep {1000 * sweep:.1f} ms, its two GEMMs {1000 * gemms:.1f} ms")
     print(f"  ratio {sweep / gemms:.2f}")
 
