@@ -1,9 +1,19 @@
-"""The warnings of skmultiway, for use with :func:`warnings.filterwarnings`.
+"""The error of skmultiway, and its warnings for use with :func:`warnings.filterwarnings`.
 
 A fit that stops at ``max_iter`` gives scikit-learn's own ``ConvergenceWarning``.
 """
 
-__all__ = ["DegeneracyWarning", "MissingDataWarning", "MultiwayWarning", "UniquenessWarning"]
+__all__ = [
+    "DegeneracyWarning",
+    "MissingDataWarning",
+    "MultiwayError",
+    "MultiwayWarning",
+    "UniquenessWarning",
+]
+
+
+class MultiwayError(ValueError):
+    """Input or a request was refused. The message names the cause and a remedy."""
 
 
 class MultiwayWarning(UserWarning):

@@ -11,7 +11,7 @@ from scipy.optimize import linear_sum_assignment
 
 from skmultiway._data._labels import Labels, find_levels, is_counting, plain
 from skmultiway._utils import Array, warn
-from skmultiway.exceptions import MultiwayWarning
+from skmultiway.exceptions import MultiwayError, MultiwayWarning
 
 _IMPOSSIBLE = 1e6  # the cost of taking an axis for a mode that it cannot be
 
@@ -94,9 +94,9 @@ def _place(own: Sequence[Axis], modes: Sequence[Axis]) -> list[int]:
         for sign in (1, -1)
     )
     if len(own) > len(modes) or (costs[early] >= _IMPOSSIBLE).any():
-        raise ValueError(f"its axes {_describe(own)} are not among {_describe(modes)}")
+        raise MultiwayError(f"its axes {_describe(own)} are not among {_describe(modes)}")
     if (early[1] != late[1]).any():
-        raise ValueError(
+        raise MultiwayError(
             f"neither names nor labels tell which of {_describe(modes)} its axes "
             f"{_describe(own)} are"
         )
@@ -124,11 +124,11 @@ def _take_levels(values: Any, axis: int, own: Axis, mode: Axis, spare: bool) -> 
             same = own.length == mode.length and is_counting(order)
             return values if same else values[(slice(None),) * axis + (order,)]
         if (order < 0).any() and not (own.only_counts or mode.only_counts):
-            raise ValueError(
+            raise MultiwayError(
                 f"it lacks the level {mode.labels[order.argmin()]} {where}or repeats it"
             )
     if own.length != mode.length:
-        raise ValueError(f"it has {own.length} levels {where}in place of {mode.length}")
+        raise MultiwayError(f"it has {own.length} levels {where}in place of {mode.length}")
     return values
 
 
@@ -191,8 +191,8 @@ def _align_factor(
         if own[rows].name in names and own[rows].name not in (None, target.name):
             _check_labels_vouch(own[rows], target)
         values = _take_levels(values.T if rows else values, 0, own[rows], target, spare=False)
-    except ValueError as error:
-        raise ValueError(
+    except MultiwayError as error:
+        raise MultiwayError(
             f"{name} must have the levels of mode {mode} of X, but {error}. Select or interpolate "
             "it onto them, or pass a plain array to use it by position."
         ) from None
@@ -203,7 +203,7 @@ def _align_factor(
 
 def _check_labels_vouch(own: Axis, mode: Axis) -> None:
     if own.only_counts or mode.only_counts:
-        raise ValueError(f"it runs over {own.name!r}")
+        raise MultiwayError(f"it runs over {own.name!r}")
 
 
 def floats_of(X: Any) -> Array:

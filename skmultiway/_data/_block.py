@@ -67,11 +67,15 @@ class Block:
         """The values with each sample flattened."""
         return self.values.reshape(len(self), -1)
 
+    @property
+    def distinct_weights(self) -> Array:
+        """The masks, or a single 1 that broadcasts to the values."""
+        return np.ones((1,) * self.values.ndim) if self.masks is None else self.masks
+
     def weights(self, rows: slice = slice(None)) -> Array:
         """Return the weight of each cell of some samples, or 1 for all."""
-        if self.masks is None:
-            return np.ones((1,) * self.values.ndim)
-        return self.masks if len(self.masks) == 1 else self.masks[self.sample_masks[rows]]
+        weights = self.distinct_weights
+        return weights if len(weights) == 1 else weights[self.sample_masks[rows]]
 
     def cells(self, rows: slice = slice(None)) -> Array:
         """Return the unweighted cells of some samples, with 0 where they are missing."""

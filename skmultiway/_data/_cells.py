@@ -9,6 +9,7 @@ import numpy as np
 
 from skmultiway._data._labels import Labels
 from skmultiway._utils import Array, check_machine_memory, check_mode, public
+from skmultiway.exceptions import MultiwayError
 
 
 @public("skmultiway")
@@ -62,7 +63,7 @@ class Cells:
         is_subset: bool = False,
     ) -> None:
         if np.ndim(values) != 1 or np.shape(values) != np.shape(positions):
-            raise ValueError(
+            raise MultiwayError(
                 "Cells takes one value for each position. To get the cells of an array, "
                 "call as_cells(X)."
             )

@@ -15,8 +15,9 @@ from skmultiway._data._containers import check_rows_are_samples, column_modes, r
 from skmultiway._data._labels import Labels
 from skmultiway._data._observed import INFINITE_CELLS, Observed
 from skmultiway._data._sources import in_whole_samples, is_dask_array
-from skmultiway._data._weights import check_weights
+from skmultiway._data._weights import Target, check_weights
 from skmultiway._utils import Array, check_lengths, check_machine_memory, public
+from skmultiway.exceptions import MultiwayError
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class Multiway:
     def check_in_memory(self, needed_by: str, copies: int = 1) -> None:
         """Refuse a Dask array for work that cannot stream, and one too large for its ``copies``."""
         if is_dask_array(self.values):
-            raise ValueError(
+            raise MultiwayError(
                 f"{needed_by} needs the whole array in memory, so it does not take a Dask array. "
                 "Pass X.compute() if that fits, or a subset of the samples."
             )
@@ -77,14 +78,14 @@ class Multiway:
         self.check_in_memory(needed_by, copies)
         array = np.asarray(self.values, dtype=self.dtype).view()
         if np.isinf(array).any():
-            raise ValueError(INFINITE_CELLS)
+            raise MultiwayError(INFINITE_CELLS)
         array.flags.writeable = False
         return array
 
     def observed(self, cell_weight: Any = None) -> Observed:
         """Return the array ready for passes over it, after one pass that measures it."""
         values = in_whole_samples(self.values, getattr(self.source, "dims", None))
-        return Observed.from_array(values, self._check_weights(cell_weight))
+        return Observed.from_array(values, self.check_weights(cell_weight))
 
     def like_source(self, array: Array) -> Any:
         """Return new values of the same N-way shape in the kind of container that came in."""
@@ -102,13 +103,18 @@ class Multiway:
         own[0] = modes[0] = own[0]._replace(name="<samples>")
         try:
             values = align(self.values, own, modes)[0]
-        except ValueError:
+        except MultiwayError:
             return self
         ordered = labels._replace(levels=(self.labels.of(0), *(m.labels for m in modes[1:])))
         return replace(self, values=values, labels=ordered)
 
-    def _check_weights(self, cell_weight: Any) -> Array | None:
-        return None if cell_weight is None else check_weights(cell_weight, self)
+    def check_weights(self, cell_weight: Any) -> Array | None:
+        """Return the weight of every cell, or None if there are no weights."""
+        if cell_weight is None:
+            return None
+        return check_weights(
+            cell_weight, Target(self.shape, self.labels, self.source, self.flattened)
+        )
 
 
 def check_multiway(X: Any, sample_shape: Any = None) -> Multiway:
@@ -136,7 +142,7 @@ def check_multiway(X: Any, sample_shape: Any = None) -> Multiway:
     modes = modes or [Axis(length) for length in sample_shape]
     sample_shape = tuple(mode.length for mode in modes)
     if values.shape[1:] != (math.prod(sample_shape),):
-        raise ValueError(
+        raise MultiwayError(
             f"X has shape {values.shape}, but sample_shape={sample_shape} needs samples of shape "
             f"{sample_shape} or, flattened, ({math.prod(sample_shape)},). Correct sample_shape, or "
             "leave it out for an X that has three or more modes."
@@ -181,19 +187,19 @@ def as_result(array: Array, data: Multiway) -> Array:
     with np.errstate(over="ignore"):
         result = np.ascontiguousarray(array, dtype=data.dtype)
     if np.isinf(result).any():
-        raise ValueError(f"The result is too large for {result.dtype}. Divide X by a constant.")
+        raise MultiwayError(f"The result is too large for {result.dtype}. Divide X by a constant.")
     return result
 
 
 def _check_shape(shape: tuple[int, ...]) -> None:
     if len(shape) < 2:
-        raise ValueError(
+        raise MultiwayError(
             f"X must have samples on axis 0 and at least one more mode; got shape {shape}. "
             "Reshape your data to (n_samples, J, K, ...)."
         )
     if 0 in shape:
         mode = shape.index(0)
-        raise ValueError(
+        raise MultiwayError(
             f"Mode {mode} of X is empty: 0 {'feature' if mode else 'sample'}(s) (shape={shape}) "
             "while a minimum of 1 is required."
         )

@@ -17,6 +17,7 @@ from skmultiway._data._alignment import Axis, align, axes_of, index_axis, is_a, 
 from skmultiway._data._labels import is_counting
 from skmultiway._data._sources import is_dask_array
 from skmultiway._utils import Array, check_machine_memory, list_briefly
+from skmultiway.exceptions import MultiwayError
 
 
 def read_container(X: Any) -> tuple[Any, list[Axis]]:
@@ -76,12 +77,12 @@ def read_slabs(slabs: Sequence[Any], ragged: bool = False) -> tuple[list[Any], l
             try:
                 values = align(values, own, modes)[0]
             except ValueError as error:
-                raise ValueError(
+                raise MultiwayError(
                     f"Sample {number} of X is not labelled like sample {first}: {error}. Put the "
                     "samples on one grid, or pass plain arrays to use them by position."
                 ) from None
         if values.shape != shape:
-            raise ValueError(
+            raise MultiwayError(
                 f"The samples in X differ in shape: {shape} and {values.shape}. "
                 "Put them on one grid, with NaN where a cell was not measured."
             )
@@ -120,13 +121,13 @@ def column_modes(X: Any, sample_shape: tuple[int, ...] | None) -> list[Axis] | N
     codes = [level.factorize(use_na_sentinel=False)[0] for level in levels]
     complete = math.prod(shape) == X.shape[1]
     if not complete or (np.ravel_multi_index(codes, shape) != np.arange(X.shape[1])).any():
-        raise ValueError(
+        raise MultiwayError(
             f"The MultiIndex columns of X stand for modes of {shape} levels, but do not hold each "
             "combination once and in order. Use X.reindex(columns=pd.MultiIndex.from_product("
             "X.columns.levels)), or X.to_numpy() to use the columns by position."
         )
     if sample_shape not in (None, shape):
-        raise ValueError(
+        raise MultiwayError(
             f"sample_shape={sample_shape} contradicts the MultiIndex columns of X, which give "
             f"samples of shape {shape}. Leave sample_shape out."
         )
@@ -139,7 +140,7 @@ def check_rows_are_samples(X: Any) -> None:
         return
     if not any(X.index.get_level_values(i).is_unique for i in range(X.index.nlevels)):
         names = [name or f"level_{i}" for i, name in enumerate(X.index.names)]
-        raise ValueError(
+        raise MultiwayError(
             f"The rows of X have a MultiIndex {names}, so they span several modes. Make the array "
             f"with skmultiway.io.from_long(X.reset_index(), {names}, X.columns) or, if each row "
             "is one sample, pass X.reset_index(drop=True)."
@@ -156,7 +157,7 @@ def _table_numbers(X: Any) -> Array:
             raise
     names = X.columns if X.ndim == 2 else [X.name]
     odd = [name for name, kind in zip(names, kinds, strict=True) if kind not in "fiub"]
-    raise ValueError(
+    raise MultiwayError(
         f"X has text or dates in its columns {list_briefly(map(repr, odd))}. Move labels to the "
         "index with set_index, or read a long table with skmultiway.io.from_long."
     )
@@ -165,7 +166,7 @@ def _table_numbers(X: Any) -> Array:
 def _as_numbers(X: Any) -> Any:
     if is_dask_array(X):
         if X.dtype.kind not in "fiub" or any(math.isnan(n) for n in X.shape):
-            raise ValueError(
+            raise MultiwayError(
                 f"A Dask array must hold real numbers and know its shape; got {X.dtype} of shape "
                 f"{X.shape}. Use X.astype(float) or X.compute_chunk_sizes()."
             )
@@ -173,7 +174,7 @@ def _as_numbers(X: Any) -> Any:
         # Any chunk may turn out to have a mask, whatever the array declares.
         return X.map_blocks(_filled, dtype, meta=np.empty((0,) * X.ndim, dtype))
     if isinstance(X, str | PathLike | Mapping) and not issparse(X):
-        raise ValueError(
+        raise MultiwayError(
             f"X must be an array, not a {type(X).__name__}. Read a file with numpy.load or "
             "skmultiway.io, and from a .npz file or a Dataset take one array, as in data['X']."
         )
@@ -184,12 +185,12 @@ def _as_numbers(X: Any) -> Any:
     if type(X) in (np.ndarray, np.memmap) and X.dtype.kind in "fiub":
         return X
     if getattr(getattr(X, "dtype", None), "kind", None) in ("M", "m"):
-        raise ValueError(f"X holds dates or durations ({X.dtype}). Convert them to numbers.")
+        raise MultiwayError(f"X holds dates or durations ({X.dtype}). Convert them to numbers.")
     if isinstance(X, list | tuple):
         try:
             X = np.asarray(X)
         except ValueError:
-            raise ValueError(
+            raise MultiwayError(
                 "The lists in X differ in length. Put the samples on one grid, with NaN where a "
                 "cell was not measured."
             ) from None

@@ -14,7 +14,7 @@ from skmultiway._data._check import Multiway, check_multiway
 from skmultiway._data._containers import slabs_of
 from skmultiway._data._labels import Labels, plain
 from skmultiway._utils import Array, warn
-from skmultiway.exceptions import MultiwayWarning
+from skmultiway.exceptions import MultiwayError, MultiwayWarning
 
 FORMAT_VERSION = 2
 _SAMPLES = re.compile(r"samples?([ _.-]?(id|name|no|number|index)s?)?", re.IGNORECASE)
@@ -78,7 +78,7 @@ class MultiwayEstimator(BaseEstimator):
             try:
                 validate_data(self, X, reset=False, skip_check_array=True)
             except ValueError as error:
-                raise ValueError(f"{error} {self._both_shapes(data)}") from None
+                raise MultiwayError(f"{error} {self._both_shapes(data)}") from None
         unfolds = self._flattened or self.sample_shape is not None
         if unfolds and data.shape[1:] == (self.n_features_in_,):
             data = check_multiway(X, fitted)
@@ -89,14 +89,14 @@ class MultiwayEstimator(BaseEstimator):
                 remedy = "Two modes seem to be swapped: transpose X."
             else:
                 remedy = "New samples need the same levels; use NaN for cells not measured."
-            raise ValueError(f"{self._both_shapes(data)} {remedy}")
+            raise MultiwayError(f"{self._both_shapes(data)} {remedy}")
         self._labels.check_same(data.labels)
         try:
             Labels(None, (None, self._columns)).check_same(
                 Labels(None, (None, _flat_columns(data)))
             )
         except ValueError:
-            raise ValueError(
+            raise MultiwayError(
                 "X has other columns than the table of the fit, or has them in another order. "
                 "Select that table's columns, as in X[table.columns]."
             ) from None
@@ -106,7 +106,7 @@ class MultiwayEstimator(BaseEstimator):
         """Check that ``X`` has the very shape and labels of the array that was fitted."""
         data = self._read_new(X)
         if data.shape != self.shape_:
-            raise ValueError(
+            raise MultiwayError(
                 f"X has shape {data.shape}, but {type(self).__name__} was fitted to shape "
                 f"{self.shape_}. Pass the array that the model was fitted to."
             )
@@ -135,7 +135,7 @@ class MultiwayEstimator(BaseEstimator):
         state = dict(state)
         version = state.pop("_format_version", FORMAT_VERSION)
         if version > FORMAT_VERSION:
-            raise ValueError(
+            raise MultiwayError(
                 f"This {type(self).__name__} was stored in format {version}, and this skmultiway "
                 f"reads formats up to {FORMAT_VERSION}. Upgrade skmultiway to open it."
             )

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skmultiway._utils import Array, list_briefly
+from skmultiway.exceptions import MultiwayError
 
 
 class Labels(NamedTuple):
@@ -48,7 +49,7 @@ class Labels(NamedTuple):
     def check_same(self, other: Labels, first_mode: int = 1) -> None:
         """Refuse ``other`` if it is labelled differently, from ``first_mode`` on."""
         if self.mode_names and other.mode_names and self.mode_names[1:] != other.mode_names[1:]:
-            raise ValueError(
+            raise MultiwayError(
                 f"X has the modes {other.mode_names}, but the fit had {self.mode_names}. "
                 "Transpose or rename X to match."
             )
@@ -59,7 +60,7 @@ class Labels(NamedTuple):
             shuffled = (find_levels(ours, theirs) >= 0).all()
             if shuffled or not (self.only_counts(mode) or other.only_counts(mode)):
                 level = int(differs.argmax())
-                raise ValueError(
+                raise MultiwayError(
                     f"X has other coordinates in {self.name_mode(mode)} than the fit had: level "
                     f"{level} is {theirs[level]}, not {ours[level]}. Select or interpolate X onto "
                     f"labels_[{mode}]."

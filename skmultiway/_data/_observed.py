@@ -14,6 +14,7 @@ from skmultiway._data._block import Block
 from skmultiway._data._sources import Pass, Scan, is_dask_array, is_on_disk
 from skmultiway._linalg.conventions import power_of_two
 from skmultiway._utils import Array
+from skmultiway.exceptions import MultiwayError
 
 INFINITE_CELLS = "X contains infinity. Correct those cells, or mark them as missing with NaN."
 
@@ -51,7 +52,7 @@ class Observed:
             return data
         largest = float(data.scan(_largest_cell).per_sample[0].max())
         if not math.isfinite(largest):
-            raise ValueError(INFINITE_CELLS)
+            raise MultiwayError(INFINITE_CELLS)
         if largest == 0:
             return data
         scale = power_of_two(largest)
@@ -124,6 +125,10 @@ class Observed:
         if self.block is not None:
             return self.block.weighted
         return self.raw_weights is not None or self.missing_weight > 0
+
+    @property
+    def reads_dask(self) -> bool:
+        return self.block is None and is_dask_array(self.raw)
 
     @property
     def ndim(self) -> int:

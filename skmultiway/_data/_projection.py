@@ -8,8 +8,9 @@ import numpy as np
 from skmultiway._data._block import Block
 from skmultiway._data._observed import Observed
 from skmultiway._data._sources import Scan
+from skmultiway._linalg.cores import core_columns, core_grams, weight_moments
 from skmultiway._linalg.mode_products import Factors, by_compression, cross, expand, project
-from skmultiway._linalg.products import mode_product
+from skmultiway._linalg.products import mode_product, pair_products
 from skmultiway._linalg.sketches import eigenvectors, singular_vectors, sketch
 from skmultiway._utils import Array
 
@@ -56,6 +57,20 @@ def count_fibres(data: Observed, modes: Sequence[int]) -> Array:
     """Count the observed cells over ``modes``, which keep a length of 1."""
     per_sample, totals = data.scan(_count_fibres, tuple(modes))
     return (per_sample + totals)[0]
+
+
+def core_equations(data: Observed, factors: Factors) -> tuple[Array, Array]:
+    """Return the Gram matrices and right-hand sides of a core, for factors that reduce mode 0."""
+    first, *others = factors
+    assert first is not None
+    moments, projected = data.scan(_core_sums, [None, *others], rows=[first]).totals
+    return core_grams(moments, factors), core_columns(projected, factors)
+
+
+def _core_sums(block: Block, first: Array, others: Factors) -> Scan:
+    pairs = block.sum_by_mask(pair_products(first.T))
+    moments = mode_product(weight_moments(block.distinct_weights, others), pairs, 0)
+    return Scan(totals=(moments, project(block.values, [first, *others[1:]])))
 
 
 def _sum_over_runs(block: Block, term: Callable[[slice], Array]) -> Scan:

@@ -14,6 +14,7 @@ import numpy as np
 
 from skmultiway._data._block import Block
 from skmultiway._utils import Array, format_bytes, import_extra
+from skmultiway.exceptions import MultiwayError
 
 STREAM_CELLS = 2**19  # a run of samples this large stays in cache between its two GEMMs
 _FAN_IN = 8
@@ -114,7 +115,7 @@ def in_whole_samples(values: Any, dims: Sequence[Any] | None) -> Any:
     remedy = f"X.rechunk({ {0: 'auto'} | others })"
     if dims:
         remedy = f"X.chunk({ {dims[0]: 'auto'} | dict.fromkeys(dims[1:], -1) })"
-    raise ValueError(
+    raise MultiwayError(
         f"X has {values.numblocks} chunks per mode, and joining them into whole samples would "
         f"make chunks of {format_bytes(size)}. Use {remedy}, and store the result, since every "
         "pass evaluates the array again."

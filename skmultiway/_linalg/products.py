@@ -8,6 +8,8 @@ import numpy as np
 
 from skmultiway._utils import Array
 
+_PAIR_NUMBERS = 2**17  # products that are held at once; this many stay in the cache
+
 
 def khatri_rao(rows: Sequence[Array]) -> Array:
     """Return the flattened outer products of matching rows: ``(..., R, n)`` each, in C order."""
@@ -30,6 +32,27 @@ def pair_products(rows: Array) -> Array:
     """Multiply each pair of rows ``r <= s``: from ``(..., R, n)`` to ``(..., R(R+1)/2, n)``."""
     first, second, _ = pair_indices(rows.shape[-2])
     return rows.take(first, axis=-2) * rows.take(second, axis=-2)
+
+
+def masked_grams(masks: Array, patterns: Array) -> Array:
+    """Return the Gram matrix of ``(R, cells)`` patterns under each row of weights in ``masks``."""
+    size, n_cells = patterns.shape
+    if len(masks) == 1:
+        return ((patterns * masks) @ patterns.T)[None]
+    # The products of all pairs of patterns would be large, so the cells are taken in runs.
+    first, _, table = pair_indices(size)
+    step = max(1, _PAIR_NUMBERS // len(first))
+    sums = np.zeros((len(masks), len(first)))
+    for start in range(0, n_cells, step):
+        run = slice(start, start + step)
+        sums += masks[:, run] @ pair_products(patterns[:, run]).T
+    return sums.take(table, axis=1)
+
+
+def polar(matrices: Array) -> Array:
+    """Return the nearest matrices with orthonormal columns, or rows if those are fewer."""
+    left, _, right = np.linalg.svd(matrices, full_matrices=False)
+    return left @ right
 
 
 def parafac_array(factors: Sequence[Array]) -> Array:

@@ -44,6 +44,7 @@ class Problem(ABC):
     """A loss, and a sweep that lowers it. A model needs to give no more."""
 
     stop: StoppingRule
+    reads_dask = False  # whether a sweep passes over a Dask array
     mixed = slice(None)  # the part of a point's last axis on which a sweep's result depends
     units: Array | float = 1.0  # weights that make the entries of that part alike in size
 

@@ -1,12 +1,12 @@
 """Many starts at the price of a few: runs that meet go on as one, and the losers are pruned."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 
-from skmultiway._data import is_dask_array
 from skmultiway._optimize.iteration import Problem, Run
 from skmultiway._utils import Array, run_tasks
 
@@ -17,6 +17,8 @@ GROUP = 16  # starts that are compared as they go; never set from n_jobs, which 
 # often in a swamp at first, so the first rounds only let runs meet.
 _ROUNDS = ((15, 1.0), (15, 1.0), (20, 0.75), (30, 0.5), (40, 0.25))
 _FAR_BEHIND = 1.05  # times the loss on which a quarter of the starts have converged
+WORTH_ANOTHER_ROUND = 1e-3  # the share of the loss that a round of exchanges must gain
+_SAME_COMPONENT = 0.9995  # the cosine above which two runs have the same component
 _RECENT = 20  # iterations
 _PATIENCE = 50  # how many times its recent gain a run may be behind
 _TIED = 100  # times a negligible gain
@@ -29,8 +31,9 @@ def run_starts(
     """Return the distinct runs that these lead to, the best first. Each group is a joblib task."""
     groups = [runs[first : first + group] for first in range(0, len(runs), group)]
     tasks, sizes = [(problem, part, max_iter) for part in groups], list(map(len, groups))
-    parallel["on_threads"] = is_dask_array(getattr(getattr(problem, "data", None), "raw", None))
-    done = run_tasks(prune_starts, tasks, unit="start", sizes=sizes, **parallel)
+    done = run_tasks(
+        prune_starts, tasks, unit="start", sizes=sizes, reads_dask=problem.reads_dask, **parallel
+    )
     return done[0] if len(done) == 1 else merge(problem, [run for part in done for run in part])
 
 
@@ -54,6 +57,39 @@ def prune_starts(problem: Problem, runs: list[R], max_iter: int) -> list[R]:
             return runs
         problem.take_turn(active, max_iter)
         runs = merge(problem, runs)
+
+
+def exchange_components(
+    problem: Problem,
+    run: R,
+    variants: Callable[[R], Sequence[Array]],
+    generations: int,
+    max_iter: int,
+) -> R:
+    """Compare a run with points that have single components drawn anew, while that helps."""
+    for _ in range(generations):
+        if run.diverged:
+            break
+        parent = replace(run, starts=[0], pruned=False)
+        children = [type(run)(point, starts=[i]) for i, point in enumerate(variants(run), 1)]
+        best = prune_starts(problem, [parent, *children], max_iter)[0]
+        helped = best.loss < run.loss * (1 - WORTH_ANOTHER_ROUND)
+        run = replace(best, starts=run.starts)
+        if not helped:
+            break
+    return run
+
+
+def runs_with_same_components(products: Array, n_runs: int) -> Array:
+    """Tell for each two runs whether every component of either is one of the other's.
+
+    ``products`` are the inner products between the components of all the runs, run after run.
+    """
+    size = len(products) // n_runs
+    lengths = np.maximum(np.sqrt(products.diagonal()), 1e-150)
+    cosines = (products / lengths / lengths[:, None]).reshape(n_runs, size, n_runs, size)
+    covered = np.all(cosines.max(axis=1) > _SAME_COMPONENT, axis=2)
+    return covered & covered.T
 
 
 def agree(runs: Sequence[Run]) -> bool:

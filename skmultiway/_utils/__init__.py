@@ -32,11 +32,12 @@ from skmultiway._utils._messages import (
 )
 from skmultiway._utils._parallel import run_tasks
 from skmultiway._utils._public import public
-from skmultiway._utils._threads import limit_blas_threads, run_on_threads
+from skmultiway._utils._threads import WARNING_FILTERS_LOCK, limit_blas_threads, run_on_threads
 from skmultiway._utils._typing import Array
 
 __all__ = [
     "MEMORY_LIMIT",
+    "WARNING_FILTERS_LOCK",
     "Array",
     "check_choice",
     "check_flag",

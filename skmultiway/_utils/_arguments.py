@@ -1,4 +1,4 @@
-"""Checks of simple arguments. Each returns the clean value or raises ``ValueError``."""
+"""Checks of simple arguments. Each returns the clean value or refuses it."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -6,6 +6,8 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+
+from skmultiway.exceptions import MultiwayError
 
 _MOST_STARTS = 10_000
 
@@ -24,7 +26,7 @@ def is_sequence(value: object) -> bool:
 
 def check_integer(value: Any, name: str, minimum: int = 1) -> int:
     if not is_integer(value) or value < minimum:
-        raise ValueError(f"{name} must be an integer of at least {minimum}; got {value!r}.")
+        raise MultiwayError(f"{name} must be an integer of at least {minimum}; got {value!r}.")
     return int(value)
 
 
@@ -34,7 +36,7 @@ def check_n_init(value: Any, *, auto: bool = True) -> int | None:
         return None
     if not is_integer(value) or not 1 <= value <= _MOST_STARTS:
         allowed = "'auto' or an integer" if auto else "an integer"
-        raise ValueError(f"n_init must be {allowed} from 1 to {_MOST_STARTS}; got {value!r}.")
+        raise MultiwayError(f"n_init must be {allowed} from 1 to {_MOST_STARTS}; got {value!r}.")
     return int(value)
 
 
@@ -42,7 +44,7 @@ def check_lengths(value: Any, fewest: int, requirement: str) -> tuple[int, ...]:
     """Return ``fewest`` or more positive integers, such as a shape."""
     lengths = tuple(value) if is_sequence(value) else ()
     if len(lengths) < fewest or not all(is_integer(n) and n > 0 for n in lengths):
-        raise ValueError(f"{requirement}; got {value!r}.")
+        raise MultiwayError(f"{requirement}; got {value!r}.")
     return tuple(int(n) for n in lengths)
 
 
@@ -52,20 +54,22 @@ def check_number(value: Any, name: str, minimum: float = 0.0, maximum: float = m
         span = f"from {minimum:g} to {maximum:g}"
         if maximum == math.inf:
             span = f"of at least {minimum:g}"
-        raise ValueError(f"{name} must be a finite number {span}; got {value!r}.")
+        raise MultiwayError(f"{name} must be a finite number {span}; got {value!r}.")
     return float(value)
 
 
 def check_flag(value: Any, name: str) -> bool:
     if not isinstance(value, bool | np.bool_ | Integral):
-        raise ValueError(f"{name} must be True or False; got {value!r}.")
+        raise MultiwayError(f"{name} must be True or False; got {value!r}.")
     return bool(value)
 
 
 def check_choice(value: Any, name: str, choices: Iterable[str]) -> str:
     allowed = list(choices)
     if not isinstance(value, str) or value not in allowed:
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}; got {value!r}.")
+        raise MultiwayError(
+            f"{name} must be one of {', '.join(map(repr, allowed))}; got {value!r}."
+        )
     return value
 
 
@@ -75,7 +79,7 @@ def check_mode(value: Any, name: str, n_modes: int, names: Sequence[str] | None 
         return list(names).index(value)
     if not is_integer(value) or not -n_modes <= value < n_modes:
         by_name = f", or one of {', '.join(map(repr, names))}" if names else ""
-        raise ValueError(
+        raise MultiwayError(
             f"{name} must be a mode of the {n_modes}-way array, from 0 to {n_modes - 1}{by_name}; "
             f"got {value!r}."
         )
@@ -93,7 +97,7 @@ def check_modes(
         check_mode(mode, name, n_modes, names) for mode in (value if several else [value])
     )
     if len(set(modes)) < len(modes):
-        raise ValueError(f"{name} names a mode twice: {value!r}. List each mode once.")
+        raise MultiwayError(f"{name} names a mode twice: {value!r}. List each mode once.")
     return modes
 
 
@@ -105,7 +109,7 @@ def make_generator(random_state: Any) -> np.random.Generator:
         return np.random.default_rng(random_state.randint(2**31 - 1))
     if random_state is None or (is_integer(random_state) and random_state >= 0):
         return np.random.default_rng(random_state)
-    raise ValueError(
+    raise MultiwayError(
         "random_state must be a non-negative integer, a NumPy Generator or RandomState, or None; "
         f"got {random_state!r}."
     )

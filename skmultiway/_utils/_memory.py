@@ -8,6 +8,7 @@ from typing import Any
 
 from skmultiway._utils._arguments import check_number
 from skmultiway._utils._messages import format_bytes
+from skmultiway.exceptions import MultiwayError
 
 MEMORY_LIMIT = 2e9
 _ALWAYS_THERE = 1e8  # bytes; for less, asking the system costs more than it is worth
@@ -20,7 +21,7 @@ def check_memory_limit(value: Any) -> float:
 def check_memory(size: float, limit: float, request: str, alternative: str) -> None:
     """Refuse a request of ``size`` bytes if that is above the limit."""
     if size > limit:
-        raise ValueError(
+        raise MultiwayError(
             f"{request} would take about {format_bytes(size)}, which is above memory_limit "
             f"({format_bytes(limit)}). {alternative}, or raise memory_limit."
         )
@@ -29,7 +30,7 @@ def check_memory(size: float, limit: float, request: str, alternative: str) -> N
 def check_machine_memory(size: float, request: str, alternative: str) -> None:
     """Refuse a request of ``size`` bytes that this process could never hold."""
     if size > _ALWAYS_THERE and size > (limit := machine_memory()):
-        raise ValueError(
+        raise MultiwayError(
             f"{request} would take about {format_bytes(size)}, and this process can have "
             f"{format_bytes(limit)} of memory. {alternative}."
         )

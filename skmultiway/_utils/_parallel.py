@@ -8,6 +8,7 @@ from sklearn import config_context, get_config
 
 from skmultiway._utils._arguments import check_flag, is_integer
 from skmultiway._utils._extras import import_extra
+from skmultiway.exceptions import MultiwayError
 
 T = TypeVar("T")
 
@@ -20,15 +21,15 @@ def run_tasks(
     verbose: bool = False,
     unit: str = "fit",
     sizes: Sequence[int] | None = None,
-    on_threads: bool = False,
+    reads_dask: bool = False,
 ) -> list[T]:
     """Return ``function(*task)`` for each task, in order, on joblib's active backend.
 
     With ``verbose``, one bar counts the ``unit``s that are done: ``sizes`` of them per task. Tasks
-    that read a Dask array must run ``on_threads``, since another process lacks our scheduler.
+    that read a Dask array run on threads, since another process lacks our scheduler.
     """
     if n_jobs is not None and (not is_integer(n_jobs) or n_jobs == 0):
-        raise ValueError(f"n_jobs must be None or an integer other than 0; got {n_jobs!r}.")
+        raise MultiwayError(f"n_jobs must be None or an integer other than 0; got {n_jobs!r}.")
     verbose = check_flag(verbose, "verbose")
     tqdm = import_extra("tqdm.auto", "verbose=True").tqdm if verbose else None
     results: Iterator[T]
@@ -36,7 +37,7 @@ def run_tasks(
         results = (function(*task) for task in tasks)
     else:
         calls = [delayed(_call)(get_config(), function, *task) for task in tasks]
-        results = _dispatch(calls, n_jobs=n_jobs, backend="threading" if on_threads else None)
+        results = _dispatch(calls, n_jobs=n_jobs, backend="threading" if reads_dask else None)
     if tqdm is None:
         return list(results)
     sizes = [1] * len(tasks) if sizes is None else sizes

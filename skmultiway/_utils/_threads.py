@@ -12,6 +12,17 @@ from typing import Any
 from joblib import cpu_count
 from threadpoolctl import ThreadpoolController
 
+# scikit-learn and openpyxl change the warning filters of the process, and then put the old ones
+# back. Two threads that do so at once can leave the changes in place, so such calls take turns.
+WARNING_FILTERS_LOCK = threading.RLock()
+_THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+
 
 class _Limit:
     """Holds one library to one thread. The setting belongs to the process, so users are counted."""
@@ -67,12 +78,27 @@ def limit_blas_threads(small: bool = True) -> Iterator[None]:
             limit.release()
 
 
-def run_on_threads(function: Callable[[Any], None], items: Sequence[Any], worth_it: bool) -> None:
-    """Call ``function`` on each item, on as many threads as the BLAS is allowed."""
-    queue, n_threads = deque(items), 1
-    if worth_it:
-        allowed = min((limit.allowed for limit in _limits()), default=0) or cpu_count()
-        n_threads = min(len(items), allowed)
+def allowed_threads() -> int:
+    """Return how many threads the user, or joblib in its workers, lets the BLAS have."""
+    limits = [limit.allowed for limit in _limits()]
+    if not limits:  # threadpoolctl does not know every BLAS, such as Apple's Accelerate
+        given = (os.environ.get(name, "").partition(",")[0].strip() for name in _THREAD_VARIABLES)
+        limits = [int(text) for text in given if text.isdecimal()]
+    return min((limit for limit in limits if limit > 0), default=0) or cpu_count()
+
+
+def run_on_threads(
+    function: Callable[[Any], None],
+    items: Sequence[Any],
+    worth_it: bool,
+    cancelled: threading.Event | None = None,
+) -> None:
+    """Call ``function`` on each item, on as many threads as the BLAS is allowed.
+
+    After an error or an interrupt, ``cancelled`` is set, so that long calls can end early.
+    """
+    queue = deque(items)
+    n_threads = min(len(items), allowed_threads()) if worth_it else 1
 
     def work() -> None:
         while True:
@@ -88,7 +114,10 @@ def run_on_threads(function: Callable[[Any], None], items: Sequence[Any], worth_
         try:
             others = [pool.submit(work) for _ in range(n_threads - 1)]
             work()
-        finally:
-            queue.clear()  # after an error or an interrupt, the other threads take no more
-    for other in others:
-        other.result()
+            for other in others:
+                other.result()
+        except BaseException:
+            queue.clear()
+            if cancelled is not None:
+                cancelled.set()
+            raise

@@ -5,6 +5,7 @@ from typing import Any
 
 from skmultiway._utils import Array, check_integer, public
 from skmultiway.datasets._fluorescence import make_fluorescence
+from skmultiway.exceptions import MultiwayError
 
 
 @public("skmultiway.datasets")
@@ -50,6 +51,8 @@ def make_calibration(
         random_state=random_state,
     )
     if check_integer(n_targets, "n_targets") > n_components:
-        raise ValueError(f"n_targets must be at most n_components={n_components}; got {n_targets}.")
+        raise MultiwayError(
+            f"n_targets must be at most n_components={n_components}; got {n_targets}."
+        )
     y = (scores / scores.mean(axis=0))[:, -n_targets:]
     return X, y if n_targets > 1 else y[:, 0]

@@ -9,6 +9,7 @@ from skmultiway._linalg.products import unit_columns
 from skmultiway._utils import check_flag, check_number, import_extra, make_generator, public
 from skmultiway.datasets._common import check_shape, measure
 from skmultiway.datasets._fluorescence import _concentrations
+from skmultiway.exceptions import MultiwayError
 
 _SPACING = 2.0  # between neighbouring peaks, in SDs of a peak
 _MARGIN = 4.5  # SDs, so that no peak is cut off
@@ -68,7 +69,7 @@ def make_chromatography(
     """
     shape, size = check_shape(shape, n_components)
     if len(shape) != 3:
-        raise ValueError(f"shape must be (n_samples, n_times, n_wavelengths); got {shape}.")
+        raise MultiwayError(f"shape must be (n_samples, n_times, n_wavelengths); got {shape}.")
     reach = _WIDTH * check_number(shift, "shift", maximum=100)
     ragged, as_dataarray = check_flag(ragged, "ragged"), check_flag(as_dataarray, "as_dataarray")
     rng = make_generator(random_state)

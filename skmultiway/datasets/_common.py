@@ -10,6 +10,7 @@ from numpy.random import Generator
 from skmultiway._linalg.conventions import column_signs
 from skmultiway._linalg.products import unit_columns
 from skmultiway._utils import Array, check_integer, check_lengths, check_number, format_bytes
+from skmultiway.exceptions import MultiwayError
 
 _MAX_NUMBERS = 10**9
 
@@ -18,7 +19,7 @@ def check_shape(shape: Any, n_components: Any = 1) -> tuple[tuple[int, ...], int
     message = "shape must be two or more positive integers, such as (20, 15, 10)"
     sizes, n = check_lengths(shape, 2, message), check_integer(n_components, "n_components")
     if max(math.prod(sizes), n * sizes[0], n * math.prod(sizes[1:])) > _MAX_NUMBERS:
-        raise ValueError(
+        raise MultiwayError(
             f"shape={sizes} or n_components is too large: a simulator makes at most "
             f"{format_bytes(8 * _MAX_NUMBERS)}. Ask for less, or simulate a large array in parts."
         )
@@ -29,7 +30,7 @@ def check_fraction(value: Any, name: str) -> float:
     """Return a number from 0 up to, but not including, 1."""
     fraction = check_number(value, name, 0.0, 1.0)
     if fraction == 1.0:
-        raise ValueError(f"{name} must be below 1; got {value!r}.")
+        raise MultiwayError(f"{name} must be below 1; got {value!r}.")
     return fraction
 
 

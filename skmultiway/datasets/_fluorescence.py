@@ -8,6 +8,7 @@ import numpy as np
 from skmultiway._linalg.products import parafac_array
 from skmultiway._utils import Array, check_flag, import_extra, make_generator, public
 from skmultiway.datasets._common import check_fraction, check_shape, measure, parafac_convention
+from skmultiway.exceptions import MultiwayError
 
 _EMISSION = (300.0, 550.0)
 _EXCITATION = (240.0, 360.0)
@@ -71,7 +72,7 @@ def make_fluorescence(
     """
     shape, n_components = check_shape(shape, n_components)
     if len(shape) != 3:
-        raise ValueError(f"shape must be (n_samples, n_emission, n_excitation); got {shape}.")
+        raise MultiwayError(f"shape must be (n_samples, n_emission, n_excitation); got {shape}.")
     correlation = check_fraction(noise_correlation, "noise_correlation")
     scatter = check_flag(scatter, "scatter")
     as_dataarray = check_flag(as_dataarray, "as_dataarray")

@@ -10,6 +10,7 @@ from skmultiway._linalg.mode_products import orthonormal
 from skmultiway._linalg.products import parafac_array
 from skmultiway._utils import Array, check_flag, is_sequence, make_generator, public
 from skmultiway.datasets._common import check_fraction, check_shape, measure, parafac_convention
+from skmultiway.exceptions import MultiwayError
 
 
 @public("skmultiway.datasets")
@@ -77,13 +78,13 @@ def make_parafac(
 def _check_collinearity(value: Any, shape: tuple[int, ...], n_components: int) -> list[Any]:
     values = list(value) if is_sequence(value) else [value] * len(shape)
     if len(values) != len(shape):
-        raise ValueError(
+        raise MultiwayError(
             f"collinearity must be one number, or one for each of the {len(shape)} modes; "
             f"got {value!r}."
         )
     for mode, cosine in enumerate(values):
         if cosine is not None and shape[mode] < n_components:
-            raise ValueError(
+            raise MultiwayError(
                 f"Mode {mode} has {shape[mode]} levels, too few for {n_components} columns of one "
                 "collinearity. Give one collinearity per mode, with None for this one."
             )

@@ -11,6 +11,7 @@ from skmultiway._linalg.mode_products import orthonormal
 from skmultiway._linalg.products import mode_product, unfold
 from skmultiway._utils import Array, check_integer, check_mode, is_sequence, make_generator, public
 from skmultiway.datasets._common import check_shape, measure
+from skmultiway.exceptions import MultiwayError
 
 _WEAKEST = 0.5  # the size of a mode's last component, relative to its first
 _MAX_SWEEPS = 100
@@ -87,7 +88,7 @@ def make_tucker(
 def _check_core_shape(n_components: Any, shape: tuple[int, ...], reduced: list[int]) -> list[int]:
     given = list(n_components) if is_sequence(n_components) else [n_components] * len(reduced)
     if len(given) != len(reduced):
-        raise ValueError(
+        raise MultiwayError(
             f"n_components must be one integer, or one for each of the {len(reduced)} reduced "
             f"modes {tuple(reduced)}; got {n_components!r}."
         )
@@ -97,7 +98,7 @@ def _check_core_shape(n_components: Any, shape: tuple[int, ...], reduced: list[i
     for mode in reduced:
         limit = min(shape[mode], math.prod(sizes) // sizes[mode])
         if sizes[mode] > limit:
-            raise ValueError(
+            raise MultiwayError(
                 f"Mode {mode} can have at most {limit} components, the lesser of its length and "
                 f"the product of the core's other sizes; got {sizes[mode]}. Lower n_components."
             )

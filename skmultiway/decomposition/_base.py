@@ -18,7 +18,7 @@ from skmultiway.decomposition._regression import regress, regression_press
 from skmultiway.decomposition._soundness import find_troubles
 from skmultiway.decomposition._spikes import spike_troubles
 from skmultiway.decomposition._tables import factor_tables
-from skmultiway.exceptions import MissingDataWarning, MultiwayWarning
+from skmultiway.exceptions import MissingDataWarning, MultiwayError, MultiwayWarning
 
 
 class BaseDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, MultiwayEstimator, ABC):
@@ -152,7 +152,7 @@ class BaseDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Multi
             X = X[names]
         scores = check_array(X, dtype=[np.float64, np.float32], ensure_all_finite="allow-nan")
         if scores.shape[1] != self._n_features_out:
-            raise ValueError(
+            raise MultiwayError(
                 f"X has {scores.shape[1]} scores per sample, but this {type(self).__name__} has "
                 f"{self._n_features_out}. Pass the output of transform."
             )
@@ -244,12 +244,12 @@ class BaseDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Multi
     def _check_same_weighting(self, cell_weight: Any) -> None:
         """Refuse to judge a weighted fit without weights, or the reverse."""
         if self._cell_weighted and cell_weight is None:
-            raise ValueError(
+            raise MultiwayError(
                 "The model was fitted with cell_weight, which it does not store. Pass the same "
                 "cell_weight here."
             )
         if cell_weight is not None and not self._cell_weighted:
-            raise ValueError(
+            raise MultiwayError(
                 "cell_weight was given, but the model was fitted without it. Leave it out, or pass "
                 "a PARAFAC that was fitted with it."
             )
@@ -311,10 +311,10 @@ def _check_something_to_explain(observed: Observed) -> None:
     if observed.sum_of_squares > 0:
         return
     if not observed.level_counts[0].any():
-        raise ValueError(
+        raise MultiwayError(
             "X has no observed cell: all cells are missing (NaN, masked, or of weight 0). "
             "Check how X was read and masked."
         )
-    raise ValueError(
+    raise MultiwayError(
         "X is all zeros, so there is nothing to explain. Check how X was read and centred."
     )

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Iterator, Sequence, Set
-from typing import TYPE_CHECKING, Any, NoReturn, Protocol
+from collections.abc import Callable, Sequence, Set
+from typing import Any, NoReturn
 
 import numpy as np
 from sklearn.base import clone
@@ -12,12 +12,9 @@ from sklearn.base import clone
 from skmultiway._data import Cells, Labels, Multiway, check_multiway
 from skmultiway._linalg.mode_products import Factors
 from skmultiway._linalg.products import triple_cosines, unit_columns
-from skmultiway._linalg.schur import BlockMatrix, Inverse, Layout
 from skmultiway._utils import Array
 from skmultiway.decomposition._matching import match_factors
-
-if TYPE_CHECKING:
-    from skmultiway.decomposition._training import Training
+from skmultiway.exceptions import MultiwayError
 
 # What a model may or may not offer, and how a refusal describes the models that do.
 OFFERS = {
@@ -36,7 +33,7 @@ OFFERS = {
 
 def refuse(found: Any, offer: str, needed_by: str, reason: str = "") -> NoReturn:
     """Raise the one refusal of a model that lacks an offer, or of something that is no model."""
-    raise ValueError(
+    raise MultiwayError(
         f"{needed_by} takes a fitted {OFFERS[offer]}, alone or in a Pipeline or search; got "
         f"{type(found).__name__}. {reason}".rstrip()
     )
@@ -54,6 +51,11 @@ class ModelInterface:
     has_size_per_mode = False  # whether n_components may be a tuple
     predicts_fibres = True  # whether it can predict a fibre of which it has seen no cell
     validates_by_cells = True  # whether held-out cells, and not only samples, judge its size
+    refits_warm = (
+        False  # whether ``refit`` starts from given factors, and takes weights as they are
+    )
+    has_scale_in_scores = True  # whether the factor of mode 0 is in the units of X
+    robust_variant = ""  # the name of an estimator that fits the same model despite outliers
 
     def __init__(self, estimator: Any) -> None:
         self.estimator = estimator
@@ -123,19 +125,29 @@ class ModelInterface:
         """Check samples against the shape and the labels of those in the fit."""
         return self.estimator._read_new(X)
 
+    def read_training(self, X: Any, cell_weight: Any) -> Multiway:
+        """Check that ``X`` has the shape and labels of the fit, and weights only if that had."""
+        data = self.estimator._read_training(X)
+        self.estimator._check_same_weighting(cell_weight)
+        return data
+
+    def without_outliers(self, X: Any) -> tuple[Any, Array]:
+        """Return the training array without what the fit rejected, and the rejected samples."""
+        return X, np.zeros(self.estimator.shape_[0], dtype=bool)
+
     def fit_sample(self, data: Multiway, level: int, cell_weight: Any) -> tuple[Array, Array]:
         """Return one sample and its model, both of shape ``(1, J, K, ...)``."""
         if cell_weight is None and self.estimator._cell_weighted:
-            raise ValueError(
+            raise MultiwayError(
                 "The model was fitted with cell_weight, and unweighted scores would not show its "
                 "fit. Pass the weights of X as cell_weight, or cell_weight=1 for none."
             )
         values = np.asarray(data.values[level : level + 1], dtype=float)
-        weights = data._check_weights(cell_weight)
+        weights = data.check_weights(cell_weight)
         weights = None if weights is None else weights[level : level + 1]
         scores = self.estimator._regress(check_multiway(values).observed(weights))
         if np.isnan(scores).all():
-            raise ValueError(
+            raise MultiwayError(
                 f"Sample {data.labels.name_levels(0, [level])} has fewer observed cells than the "
                 f"{scores.shape[1]} scores to estimate, so it has no fit. Choose another sample."
             )
@@ -149,7 +161,7 @@ class ModelInterface:
     def rank_columns(self, X: Any) -> dict[str, Callable[[], float]]:
         """Return the model's own columns for a comparison of ranks, given its training array.
 
-        Each is a function, which may refuse with a ``ValueError`` while the others still hold.
+        Each is a function, which may refuse while the others still hold.
         """
         return {}
 
@@ -222,12 +234,12 @@ class ModelInterface:
             factors[mode], factors[0] = factors[mode] / scale, factors[0] * scale
         return factors
 
-    # The offers "leverages" and "derivatives".
+    # The offers "leverages" and "derivatives". Each takes a ``Training`` of this interface.
 
     def check_smooth(self, request: str, alternative: str) -> None:
         """Refuse a fit under whose constraints or penalties the derivatives do not hold."""
 
-    def leverages(self, training: Training) -> tuple[Array, int]:
+    def leverages(self, training: Any) -> tuple[Array, int]:
         """Return the diagonal of the hat matrix, N-way, and the rank that it should have."""
         raise NotImplementedError
 
@@ -235,7 +247,8 @@ class ModelInterface:
         """Return a row for each level, whose hat matrix gives the levels' leverages."""
         return unit_columns(self.factors()[mode])[0]
 
-    def derivatives(self, training: Training, normalization: str) -> Derivatives:
+    def derivatives(self, training: Any, normalization: str) -> Any:
+        """Return the ``Derivatives`` at the fit."""
         raise NotImplementedError
 
     # The offers "core_consistency" and "core".
@@ -260,56 +273,3 @@ class ModelInterface:
         The core makes up for the change. It refuses if side conditions hold the mode's axes.
         """
         raise NotImplementedError
-
-
-class Derivatives(Protocol):
-    """A model near its fit, as a function of one vector of normalized loadings.
-
-    V has a row per cell and a column per loading. All is in the units of ``training``.
-    """
-
-    training: Training
-    layout: Layout
-    point: Array  # the fit
-    units: Array  # what takes each loading to the units of X
-    n_parameters: int  # the free ones, if the cells determine them all
-
-    def normalized(self, points: Array) -> Array:
-        """Return the same models, ``(..., loadings)``, in this normalization."""
-
-    def report(self, points: Array) -> list[Array]:
-        """Return ``(..., loadings)`` as factors in the units and type of X."""
-
-    def gradient(self, values: Array) -> Array:
-        """Return ``V' values``."""
-
-    def normal_matrix(self, weights: Array | None) -> BlockMatrix:
-        """Return ``V' diag(weights) V``."""
-
-    def linearize(self) -> tuple[Inverse, Array]:
-        """Return the inverse of the fit's V'V, and the diagonal of the hat matrix."""
-
-    def inverse_hessian(self) -> Inverse:
-        """Return the inverse of half the Hessian of the loss."""
-
-    def matrix_numbers(self, hessian: bool = False) -> int:
-        """Return the most numbers that work with one of those two inverses holds."""
-
-    def cells(self, positions: Array) -> Iterator[Any]:
-        """Yield the first and second derivatives of single cells, a run of cells at a time."""
-
-    def second_order_gradients(self, steps: Array) -> Array:
-        """Return the weighted ``gradient`` of the second-order change that each step makes."""
-
-    def sweeps_without(self, positions: Array) -> Iterator[tuple[Array, Array]]:
-        """Yield the loadings after one sweep without each cell, and whether it had to stay."""
-
-    def accelerations(self, full: bool) -> tuple[Array, Array, Array | None, int | None]:
-        """Return what the relative curvatures are made of, before they are scaled by the noise.
-
-        These are the sums of squares and of squared traces of the faces within the tangent plane,
-        the same outside it, the former faces if ``full``, and the dimension of the whole span.
-        """
-
-    def intrinsic_faces(self, n_faces: int) -> Array:
-        """Return the faces outside the tangent plane, in an orthonormal basis of their span."""

@@ -8,6 +8,7 @@ from skmultiway._data import Labels, align_factor
 from skmultiway._data._labels import find_levels, is_counting
 from skmultiway._utils import check_mode
 from skmultiway.decomposition._constraints.arguments import FixedColumns, LinearBasis, TiedTo
+from skmultiway.exceptions import MultiwayError
 
 
 def align_constraints(constraints: Any, labels: Labels, shape: Sequence[int]) -> Any:
@@ -35,7 +36,7 @@ def _check_same_order(labels: Labels, mode: int, other: int) -> None:
         return
     order = find_levels(ours, theirs)
     if (order >= 0).all() and not is_counting(order):
-        raise ValueError(
+        raise MultiwayError(
             f"TiedTo joins {labels.name_mode(mode)} and {labels.name_mode(other)}, which have the "
             "same levels in different orders. Sort both modes of X, as with X.sortby."
         )

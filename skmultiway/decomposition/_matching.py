@@ -7,6 +7,7 @@ from scipy.optimize import linear_sum_assignment
 
 from skmultiway._linalg.products import unit_columns
 from skmultiway._utils import Array
+from skmultiway.exceptions import MultiwayError
 
 
 def match_factors(
@@ -27,7 +28,7 @@ def known_levels(*factors: Array) -> list[Array]:
     """Return the factors over the levels that all of them know, with unit columns."""
     known = ~np.any([np.isnan(factor).any(axis=1) for factor in factors], axis=0)
     if not known.any():
-        raise ValueError(
+        raise MultiwayError(
             "A mode has no level whose loadings are all known (not NaN). Leave that mode out."
         )
     return [unit_columns(factor[known])[0] for factor in factors]

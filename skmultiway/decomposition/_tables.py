@@ -7,6 +7,7 @@ import numpy as np
 
 from skmultiway._data import Labels
 from skmultiway._utils import Array, import_extra
+from skmultiway.exceptions import MultiwayError
 
 
 def factor_tables(
@@ -36,7 +37,7 @@ def factor_tables(
             continue
         key = labels.mode_names[mode] if labels.mode_names else mode
         if key in tables:
-            raise ValueError(
+            raise MultiwayError(
                 f"Two modes are named {key!r}, so their tables would share a key. Give each "
                 "dimension of X its own name."
             )

@@ -9,7 +9,8 @@ from skmultiway._data import as_result
 from skmultiway._linalg.conventions import power_of_two
 from skmultiway._linalg.products import unit_columns
 from skmultiway._utils import Array, check_memory, check_memory_limit, list_briefly
-from skmultiway.decomposition._wrappers import find_model, preprocess
+from skmultiway.decomposition._interface import ModelInterface
+from skmultiway.exceptions import MultiwayError
 
 _NUMBERS_PER_CELL = 9  # that a diagnostic holds at its peak
 _NEGLIGIBLE = 1e-7  # a component's size, relative to the largest
@@ -27,22 +28,20 @@ class Training:
     """
 
     def __init__(
-        self, model: Any, X: Any, needed_by: str, offer: str, cell_weight: Any, memory_limit: Any
+        self, model: ModelInterface, X: Any, needed_by: str, cell_weight: Any, memory_limit: Any
     ) -> None:
-        self.model = find_model(model, needed_by, offer)
-        self.estimator = self.model.estimator
-        self.data = data = self.estimator._read_training(preprocess(model, X))
+        self.model, self.estimator = model, model.estimator
+        self.data = data = model.read_training(X, cell_weight)
         data.check_in_memory(needed_by)
         self.memory_limit = check_memory_limit(memory_limit)
         request = f"A diagnostic for X of shape {data.shape}"
         self.check_memory(0, request, "Fit and inspect a subset of the samples")
-        self.estimator._check_same_weighting(cell_weight)
         self.fitted_levels = self.model.fitted_levels()
         self.missing_weight = getattr(self.estimator, "missing_weight_", 0.0)
         self.is_weighted = cell_weight is not None or self.missing_weight > 0
-        self._measure(data._check_weights(cell_weight))
+        self._measure(data.check_weights(cell_weight))
         if not self.n_cells:
-            raise ValueError(
+            raise MultiwayError(
                 "Every observed cell of X lies in a level with NaN loadings, so there is nothing "
                 "to inspect. Use fewer components."
             )
@@ -86,7 +85,7 @@ class Training:
     def check_freedom(self, n_parameters: int, needed_by: str) -> None:
         """Refuse a model that leaves no residuals to estimate the noise from."""
         if self.n_cells <= n_parameters:
-            raise ValueError(
+            raise MultiwayError(
                 f"{needed_by} needs more cells than parameters, but there are {self.n_cells} "
                 f"cells for {n_parameters}. Use fewer components."
             )
@@ -119,7 +118,7 @@ class Training:
         factors[0][:, sizes <= _NEGLIGIBLE * sizes.max()] = 0.0
         return factors
 
-    def report(self, factors: list[Array], carrier: int = 0) -> list[Array]:
+    def as_factors(self, factors: list[Array], carrier: int = 0) -> list[Array]:
         """Return ``(..., levels, R)`` factors in the type of X, with its units in ``carrier``."""
         pairs = zip(self.fitted_levels, factors, strict=True)
         blanked = [np.where(levels[:, None], factor, np.nan) for levels, factor in pairs]
@@ -154,7 +153,7 @@ def check_fitted_to(
             return
     with np.errstate(over="ignore"):
         found = sse * unit * weight_unit * unit
-    raise ValueError(
+    raise MultiwayError(
         f"X is not the array that this {type(model).__name__} was fitted to: its residual sum "
         f"of squares is {found:.7g}, but sse_ is {model.sse_:.7g}. Pass the training array, with "
         "the same preprocessing, missing cells and cell_weight. If the model is a step of a "

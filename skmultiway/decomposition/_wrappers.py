@@ -8,6 +8,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from skmultiway.decomposition._base import BaseDecomposition
 from skmultiway.decomposition._interface import ModelInterface, refuse
+from skmultiway.decomposition._training import Training
+from skmultiway.exceptions import MultiwayError
 
 
 def interface_of(estimator: Any) -> ModelInterface | None:
@@ -15,13 +17,28 @@ def interface_of(estimator: Any) -> ModelInterface | None:
     return estimator._interface(estimator) if isinstance(estimator, BaseDecomposition) else None
 
 
-def find_model(model: Any, needed_by: str, offer: str = "factors") -> ModelInterface:
-    """Return the fitted decomposition that ``model`` is or contains, if it has this offer."""
+def find_model(
+    model: Any, needed_by: str, offer: str = "factors", remedy: str = ""
+) -> ModelInterface:
+    """Return the fitted decomposition that ``model`` is or contains, if it has this offer.
+
+    A caller for which the model's own advice would not work gives another ``remedy``.
+    """
     found = unwrap(model)
     interface = interface_of(found)
-    if interface is None or offer not in interface.offers:
-        refuse(found, offer, needed_by, interface.why_not(offer) if interface else "")
+    if interface is None:
+        refuse(found, offer, needed_by)
+    if offer not in interface.offers:
+        refuse(found, offer, needed_by, remedy or interface.why_not(offer))
     return interface
+
+
+def find_training(
+    model: Any, X: Any, needed_by: str, offer: str, cell_weight: Any, memory_limit: Any
+) -> Training:
+    """Return that decomposition together with ``X``, as it reaches it."""
+    found = find_model(model, needed_by, offer)
+    return Training(found, preprocess(model, X), needed_by, cell_weight, memory_limit)
 
 
 def all_steps(model: Any) -> list[Any]:
@@ -43,7 +60,7 @@ def unwrap(model: Any) -> Any:
     if hasattr(found, "fit"):
         check_is_fitted(found)
     if getattr(found, "refit", None) is False:
-        raise ValueError(
+        raise MultiwayError(
             f"This {type(found).__name__} has refit=False, so it kept no model. Search with "
             "refit=True, or fit a model with its best_params_."
         )

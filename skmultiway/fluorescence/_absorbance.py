@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from skmultiway._data._grids import ROLES, covers
 from skmultiway._utils import Array, check_number, is_sequence, warn
-from skmultiway.exceptions import MultiwayWarning
+from skmultiway.exceptions import MultiwayError, MultiwayWarning
 from skmultiway.fluorescence._labelled import name_samples
-from skmultiway.io._wavelengths import ROLES, covers
 
 if TYPE_CHECKING:
     from xarray import DataArray
@@ -20,7 +20,7 @@ _MOST_ABSORBANCE = 1.5  # per cm, at excitation and emission together (Kothawala
 
 def check_positive(value: Any, name: str) -> float:
     if check_number(value, name) == 0:
-        raise ValueError(f"{name} must be above 0; got {value!r}.")
+        raise MultiwayError(f"{name} must be above 0; got {value!r}.")
     return float(value)
 
 
@@ -31,14 +31,14 @@ def per_centimetre(
     values, axis = np.atleast_2d(absorbance.values), absorbance["wavelength"].values
     if np.isinf(values).any():
         which = name_samples(named, np.isinf(values).any(axis=1))
-        raise ValueError(f"The absorbance of {which} is infinite in places. Set those to NaN.")
+        raise MultiwayError(f"The absorbance of {which} is infinite in places. Set those to NaN.")
     if baseline is not None:
         if not (is_sequence(baseline) and len(baseline) == 2):
-            raise ValueError(f"baseline must be a range in nm, as (680, 700); got {baseline!r}.")
+            raise MultiwayError(f"baseline must be a range in nm, as (680, 700); got {baseline!r}.")
         low, high = sorted(check_number(end, "baseline") for end in baseline)
         part = values[:, (axis >= low) & (axis <= high)]
         if (lacks := np.isnan(part).all(axis=1)).any():
-            raise ValueError(
+            raise MultiwayError(
                 f"The absorbance of {name_samples(named, lacks)} has no value from {low:g} to "
                 f"{high:g} nm. Choose another baseline, or None."
             )
@@ -67,7 +67,7 @@ def inner_filter(X: DataArray, axis: Array, spectra: Array, pad: bool) -> dict[s
             values[np.isnan(values) & (wavelengths > ends) & (ends > 0)] = 0
         if (lacks := np.isnan(values)).any():
             absent = wavelengths[lacks.any(axis=0)]
-            raise ValueError(
+            raise MultiwayError(
                 f"The absorbance of {name_samples(X, lacks.any(axis=1))} does not cover {role} "
                 f"{absent.min():g} to {absent.max():g} nm in full. Cut X to the range of the "
                 f"absorbance with X.sel({role}=slice(...)) or, if nothing absorbs beyond its long "

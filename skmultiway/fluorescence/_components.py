@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from skmultiway._utils import Array, import_extra, public
+from skmultiway.exceptions import MultiwayError
 from skmultiway.fluorescence._labelled import blocks_of_samples
 from skmultiway.io._loadings import (
     level_scales,
@@ -121,7 +122,7 @@ def _divisors(step: Any, before: Any, after: Any) -> Array:
         agrees = np.abs(ratios - divisors) <= 1e-4 * np.abs(divisors)
         if (agrees.mean(axis=1).filled(1) > 0.5).all():
             return divisors.filled(1.0)
-    raise ValueError(
+    raise MultiwayError(
         f"The step {type(step).__name__} does more than scale each sample, as centring does, so "
         "the scores are no intensities in the units of X. Fit without it, or with "
         "MultiwayScaler(center=None, scale=0); to select wavelengths, cut X before the pipeline."

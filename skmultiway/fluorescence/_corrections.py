@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from skmultiway._data._grids import ROLES, describe, has_levels, nearest
 from skmultiway._utils import check_flag, import_extra, list_briefly, public, warn
-from skmultiway.exceptions import MissingDataWarning, MultiwayWarning
+from skmultiway.exceptions import MissingDataWarning, MultiwayError, MultiwayWarning
 from skmultiway.fluorescence._absorbance import check_positive, inner_filter, per_centimetre
 from skmultiway.fluorescence._labelled import (
     check_eems,
@@ -22,7 +23,6 @@ from skmultiway.fluorescence._labelled import (
     sample_names,
 )
 from skmultiway.fluorescence._raman import raman_area
-from skmultiway.io._wavelengths import ROLES, describe, has_levels, nearest
 
 if TYPE_CHECKING:
     from xarray import DataArray
@@ -134,7 +134,9 @@ def correct(
 def _check_needs(needed: Any, name: str, **uses: bool) -> None:
     for argument, is_used in uses.items():
         if is_used and needed is None:
-            raise ValueError(f"{argument}= needs {name}=. Pass that too, or leave {argument}= out.")
+            raise MultiwayError(
+                f"{argument}= needs {name}=. Pass that too, or leave {argument}= out."
+            )
 
 
 def _steps_done(X: DataArray) -> list[str]:
@@ -145,7 +147,7 @@ def _check_order(X: DataArray, steps: list[str]) -> list[str]:
     """Return all the steps that the result will have had."""
     done = _steps_done(X)
     if done and steps and _STEPS.index(steps[0]) <= _STEPS.index(done[-1]):
-        raise ValueError(
+        raise MultiwayError(
             f"X has already been corrected ({', '.join(done)}), so the step {steps[0]!r} would "
             "come twice or out of order. Start from the uncorrected X, and do all in one call."
         )
@@ -156,13 +158,15 @@ def _check_factors(factors: Any, role: str, X: DataArray) -> DataArray:
     name = f"{role}_factors"
     factors = check_spectra(factors, name)
     if len(sample_names(factors)) > 1:
-        raise ValueError(f"{name} must be one spectrum; got {name_samples(factors)}. Select one.")
+        raise MultiwayError(
+            f"{name} must be one spectrum; got {name_samples(factors)}. Select one."
+        )
     if mode := sample_mode(factors):
         factors = factors.isel({mode: 0})
     factors = factors.reset_coords(drop=True).dropna("wavelength").rename(wavelength=role)
     if not factors.size or not np.isfinite(interpolate(factors, role, X[role].values)).all():
         has = describe(factors[role].values) if factors.size else "no value"
-        raise ValueError(
+        raise MultiwayError(
             f"{name} ({has}) does not cover the {role} of X ({describe(X[role].values)}). Cut X "
             f"with X.sel({role}=slice(...))."
         )
@@ -178,7 +182,7 @@ def _apply_factors(X: DataArray, factors: dict[str, DataArray]) -> DataArray:
 def _check_blank(blank: Any, X: DataArray) -> DataArray:
     blank = check_eems(blank, "blank")
     if (ours := _steps_done(X)) != (theirs := _steps_done(blank)):
-        raise ValueError(
+        raise MultiwayError(
             f"X and blank have had different corrections ({ours} and {theirs}). Pass both "
             "uncorrected."
         )
@@ -193,7 +197,7 @@ def _on_grid(blank: DataArray, X: DataArray) -> DataArray:
         if not (present := has_levels(axis, wanted)).all():
             absent = list_briefly((f"{nm:g}" for nm in wanted[~present]), 3)
             which = "" if sample_names(blank) == [None] else f" {name_samples(blank)}"
-            raise ValueError(
+            raise MultiwayError(
                 f"The blank{which} is on another grid than {name_samples(X)}: its {role} "
                 f"({describe(axis)}) lacks {absent} nm. Cut X to the blank's wavelengths, or pass "
                 f"blank.interp({role}=X.{role})."
@@ -211,7 +215,7 @@ def _assign_blanks(X: DataArray, blanks: DataArray, by: str | None, quiet: bool 
             or by not in blanks.coords
             or X[by].dims not in ((), (sample_mode(X),))
         ):
-            raise ValueError(
+            raise MultiwayError(
                 f"blank_by={by!r} must be a coordinate of the samples of both X and blank. Add it "
                 "with assign_coords; read_eems adds 'folder' if it reads several."
             )
@@ -248,13 +252,13 @@ def _per_sample(X: DataArray, numbers: Any, name: str) -> Any:
         or numbers.ndim > 1
         or numbers.dtype.kind not in "fiu"
     ):
-        raise ValueError(
+        raise MultiwayError(
             f"{name} must be a number, or numbers by the samples' names: a dict, a Series or a "
             f"DataArray; got a {type(numbers).__name__}."
         )
     numbers = for_each_sample(X, numbers, name) if numbers.ndim else numbers
     if numbers.chunks is None and not (is_sound := np.isfinite(numbers) & (numbers > 0)).all():
-        raise ValueError(
+        raise MultiwayError(
             f"{name} must be above 0, and is not for {name_samples(X, ~is_sound.values)}."
         )
     return numbers.variable

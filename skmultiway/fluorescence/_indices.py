@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from skmultiway._data._grids import ROLES, resample
 from skmultiway._utils import Array, import_extra, public, warn
 from skmultiway.exceptions import MissingDataWarning
 from skmultiway.fluorescence._absorbance import per_centimetre
@@ -18,7 +19,6 @@ from skmultiway.fluorescence._labelled import (
     sample_index,
     sample_mode,
 )
-from skmultiway.io._wavelengths import ROLES, resample
 
 if TYPE_CHECKING:
     from pandas import DataFrame

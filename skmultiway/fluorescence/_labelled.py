@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from skmultiway._data._grids import ROLES, resample
 from skmultiway._utils import Array, import_extra, list_briefly
-from skmultiway.io._wavelengths import ROLES, resample
+from skmultiway.exceptions import MultiwayError
 
 if TYPE_CHECKING:
     from xarray import DataArray
@@ -33,7 +34,7 @@ def _check_labelled(X: Any, name: str, modes: Sequence[str], reader: str) -> Dat
     is_labelled = isinstance(X, xarray.DataArray)
     if not (is_labelled and set(modes) <= set(X.dims) and X.ndim <= len(modes) + 1 and X.size):
         got = f"the modes {dict(X.sizes)}" if is_labelled else f"a {type(X).__name__}"
-        raise ValueError(
+        raise MultiwayError(
             f"{name} must be a DataArray with the modes {' and '.join(map(repr, modes))}, and at "
             f"most one of samples, as {reader} gives; got {got}."
         )
@@ -41,7 +42,7 @@ def _check_labelled(X: Any, name: str, modes: Sequence[str], reader: str) -> Dat
         axis = X[mode].values
         is_numeric = mode in X.coords and axis.dtype.kind in "fiu" and np.isfinite(axis).all()
         if not is_numeric or len(set(axis)) < len(axis):
-            raise ValueError(
+            raise MultiwayError(
                 f"{name} must have distinct wavelengths in nm as the coordinate {mode!r}. Set them "
                 "with assign_coords."
             )
@@ -72,7 +73,9 @@ def find_partners(X: DataArray, other: DataArray, name: str) -> Array:
         return np.full(len(sample_names(X)), -1)
     theirs = [str(label) for label in sample_names(other)]
     if repeated := [label for label, count in Counter(theirs).items() if count > 1]:
-        raise ValueError(f"{name} has {repeated[0]!r} more than once. Keep one, or average them.")
+        raise MultiwayError(
+            f"{name} has {repeated[0]!r} more than once. Keep one, or average them."
+        )
     exact = {label: level for level, label in enumerate(theirs)}
     stems = Counter(map(_stem, theirs))
     loose = {_stem(label): level for label, level in exact.items() if stems[_stem(label)] == 1}
@@ -96,7 +99,7 @@ def for_each_sample(
             levels = np.zeros(1, int)
     if (levels < 0).any():
         has = "one unnamed sample" if sample_names(other) == [None] else name_samples(other)
-        raise ValueError(
+        raise MultiwayError(
             f"There is no {name} for {name_samples(X, levels < 0)}; {name} has {has}. Samples are "
             "matched by name: rename them (the readers' ending= drops the end of a file's name), "
             "or leave them out of X."

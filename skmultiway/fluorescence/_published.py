@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from skmultiway._data._grids import ROLES, covers, resample
 from skmultiway._linalg.products import unit_columns
 from skmultiway._utils import Array, check_number, import_extra, public
 from skmultiway.io import read_openfluor
 from skmultiway.io._folder import label_samples, list_files, read_files
 from skmultiway.io._loadings import loadings_table
-from skmultiway.io._wavelengths import ROLES, covers, resample
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from skmultiway._utils import Array, import_extra, list_briefly, public
+from skmultiway.exceptions import MultiwayError
 from skmultiway.fluorescence._labelled import check_eems, interpolate, sample_mode, sample_names
 
 _EXCITATION = 350
@@ -54,7 +55,7 @@ def raman_area(blank: Any) -> Any:
 def _check_areas(areas: Array, names: Array) -> Array:
     if not np.all(is_sound := np.isfinite(areas) & (areas > 0)):
         which = list_briefly(np.atleast_1d(names)[~np.atleast_1d(is_sound)])
-        raise ValueError(
+        raise MultiwayError(
             f"The blank{which and ' ' + which} has no Raman peak at excitation {_EXCITATION} nm "
             f"and emission {_EMISSION[0]} to {_EMISSION[-1]} nm: cells are missing there, or the "
             "area is not positive. Use a blank that covers them, with its scatter in, or pass the "

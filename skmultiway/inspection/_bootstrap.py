@@ -19,7 +19,7 @@ from skmultiway._utils import (
 from skmultiway.decomposition._interface import ModelInterface
 from skmultiway.decomposition._training import Training
 from skmultiway.decomposition._wrappers import find_model, preprocess
-from skmultiway.exceptions import MultiwayWarning, UniquenessWarning
+from skmultiway.exceptions import MultiwayError, MultiwayWarning, UniquenessWarning
 from skmultiway.inspection._groups import read_groups
 from skmultiway.inspection._refit import warn_stopped
 from skmultiway.inspection._resampling import Resampler, WarmResampler, earlier_steps
@@ -145,16 +145,16 @@ def bootstrap(
     True
     """
     if check_integer(n_resamples, "n_resamples", 2) > _MOST_RESAMPLES:
-        raise ValueError(
+        raise MultiwayError(
             f"n_resamples must be at most {_MOST_RESAMPLES}; got {n_resamples}. A few hundred are "
             "enough for standard errors."
         )
     redo, rng = check_flag(refit_preprocessing, "refit_preprocessing"), make_generator(random_state)
     found, prepared = find_model(model, "bootstrap"), preprocess(model, X)
-    regular, outliers = _without_outliers(found, prepared)
-    training = Training(found.estimator, regular, "bootstrap", "factors", cell_weight, memory_limit)
+    regular, outliers = found.without_outliers(prepared)
+    training = Training(found, regular, "bootstrap", cell_weight, memory_limit)
     steps = earlier_steps(model, found.estimator) if redo else []
-    kind = WarmResampler if found.offers & {"refit", "core"} else Resampler
+    kind = WarmResampler if found.refits_warm else Resampler
     resampler = kind(training, steps, X if steps else prepared)
     size = sum(resampler.factors[mode].size for mode in resampler.modes)
     training.check_memory(
@@ -190,20 +190,6 @@ def bootstrap(
     )
 
 
-def _without_outliers(model: ModelInterface, X: Any) -> tuple[Any, Array]:
-    """Return the cells of ``X`` that the model was fitted to, and the samples that it rejected."""
-    estimator = model.estimator
-    if "outliers" not in model.offers:
-        return X, np.zeros(estimator.shape_[0], dtype=bool)
-    data = model.read_samples(X)
-    if data.shape == estimator.shape_:  # any other is refused next
-        X = np.where(
-            estimator.outlying_cells_.reshape(data.shape), np.nan, data.to_array("bootstrap")
-        )
-        X[estimator.outliers_] = np.nan
-    return X, estimator.outliers_
-
-
 def _draw(
     model: ModelInterface, outliers: Array, groups: Any, n_resamples: int, rng: np.random.Generator
 ) -> tuple[Array, int]:
@@ -215,7 +201,7 @@ def _draw(
     n, what = len(numbers), "fitted samples" if groups is None else "groups"
     remedy = "Measure more samples, or use jackknife if the errors of the cells are independent."
     if n < _FEWEST_DRAWN:
-        raise ValueError(f"bootstrap needs at least {_FEWEST_DRAWN} {what}; got {n}. {remedy}")
+        raise MultiwayError(f"bootstrap needs at least {_FEWEST_DRAWN} {what}; got {n}. {remedy}")
     if n < _FEW_DRAWN:
         warn(
             f"{n} {what} are too few for a bootstrap, which needs about {_FEW_DRAWN}: take its "

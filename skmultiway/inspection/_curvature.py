@@ -8,8 +8,10 @@ from typing import Any
 from scipy import special
 
 from skmultiway._utils import MEMORY_LIMIT, Array, check_choice, check_flag, public
-from skmultiway.decomposition._interface import Derivatives
+from skmultiway.decomposition._derivatives import Derivatives
 from skmultiway.decomposition._training import Training
+from skmultiway.decomposition._wrappers import find_training
+from skmultiway.exceptions import MultiwayError
 from skmultiway.inspection._uncertainty import check_confidence
 
 _MOST_PARAMETERS = 2000  # the work grows as their fourth power
@@ -142,20 +144,20 @@ def curvature(
     check_choice(normalization, "normalization", ("auto", "last", "unit"))
     optional = isinstance(full, str) and full == "auto"
     full = optional or check_flag(full, "full, unless 'auto',") or intrinsic
-    training = Training(model, X, "curvature", "derivatives", cell_weight, memory_limit)
+    training = find_training(model, X, "curvature", "derivatives", cell_weight, memory_limit)
     training.model.check_smooth("curvature", "To judge the loadings, use level_jackknife")
     fit, normalization = _derivatives(training, normalization)
     size = fit.n_parameters
     training.check_freedom(size, "curvature")
     if size > _MOST_PARAMETERS:
-        raise ValueError(
+        raise MultiwayError(
             f"curvature takes at most {_MOST_PARAMETERS} parameters, since its work grows as their "
             f"fourth power, and this model has {size}. Fit a part of the array, or compare the "
             "'linear' and 'exact' deletion_estimates of a few cells."
         )
     try:
         tangent, normal, faces, span = fit.accelerations(full)
-    except ValueError:  # what is refused for another reason than its size is refused again
+    except MultiwayError:  # what is refused for another reason than its size is refused again
         if intrinsic or not optional:
             raise
         tangent, normal, faces, span = fit.accelerations(False)
@@ -181,7 +183,7 @@ def curvature(
 
 def _derivatives(training: Training, normalization: str) -> tuple[Derivatives, str]:
     if normalization == "auto":
-        with suppress(ValueError):  # a last level is near zero
+        with suppress(MultiwayError):  # a last level is near zero
             return training.model.derivatives(training, "last"), "last"
         normalization = "unit"
     return training.model.derivatives(training, normalization), normalization

@@ -10,8 +10,10 @@ import numpy as np
 from skmultiway._data import Cells, Multiway
 from skmultiway._linalg.schur import runs
 from skmultiway._utils import MEMORY_LIMIT, Array, check_choice, is_integer, public
-from skmultiway.decomposition._interface import Derivatives
+from skmultiway.decomposition._derivatives import Derivatives
 from skmultiway.decomposition._training import Training
+from skmultiway.decomposition._wrappers import find_training
+from skmultiway.exceptions import MultiwayError
 from skmultiway.inspection._leverages import check_leverages, inflation
 from skmultiway.inspection._refit import refit_without_cells, warn_levels_kept
 
@@ -126,7 +128,9 @@ def deletion_estimates(
             [1.  ]]])
     """
     check_choice(method, "method", _METHODS)
-    training = Training(model, X, "deletion_estimates", "derivatives", cell_weight, memory_limit)
+    training = find_training(
+        model, X, "deletion_estimates", "derivatives", cell_weight, memory_limit
+    )
     if method != "exact":
         training.model.check_smooth(f"method={method!r}", "Use method='exact'")
     positions = np.flatnonzero(training.used) if cells is None else _check_used(training, cells)
@@ -147,7 +151,7 @@ def deletion_estimates(
     factors = [np.empty((n, *shape), training.data.dtype) for shape in fit.layout.shapes]
     done = 0
     for points in parts:
-        for factor, part in zip(factors, fit.report(fit.normalized(points)), strict=True):
+        for factor, part in zip(factors, fit.as_factors(fit.normalized(points)), strict=True):
             factor[done : done + len(part)] = part
         done += len(points)
     levels = np.transpose(np.unravel_index(positions, training.data.shape))
@@ -186,7 +190,7 @@ def _positions(cells: Any, data: Multiway) -> Array:
         cells = np.transpose(cells)  # as from np.nonzero
     names = getattr(cells, "dims", None)
     if names and data.labels.mode_names and tuple(map(str, names)) != data.labels.mode_names:
-        raise ValueError(f"cells has the modes {names}, unlike X. Transpose it to match.")
+        raise MultiwayError(f"cells has the modes {names}, unlike X. Transpose it to match.")
     given = np.asarray(cells)
     flat_shape = (shape[0], math.prod(shape[1:]))
     if given.dtype == bool and given.shape in (shape, flat_shape):
@@ -194,7 +198,7 @@ def _positions(cells: Any, data: Multiway) -> Array:
     if not given.size:
         return np.zeros(0, dtype=np.intp)
     if given.dtype.kind not in "iu" or given.ndim != 2 or given.shape[1] != len(shape):
-        raise ValueError(
+        raise MultiwayError(
             f"cells must list the {len(shape)} levels of each cell, such as [{(0,) * len(shape)}], "
             f"or be a boolean mask of shape {shape}, or a subset such as as_cells(X)[[0, 5]]; got "
             f"{given.dtype} of shape {given.shape}."
@@ -202,7 +206,7 @@ def _positions(cells: Any, data: Multiway) -> Array:
     given = given.astype(np.intp)
     outside = ((given >= shape) | (given < np.negative(shape))).any(axis=1)
     if outside.any():
-        raise ValueError(
+        raise MultiwayError(
             f"The cell {tuple(given[outside][0].tolist())} lies outside X, of shape {shape}. "
             "Levels count from 0."
         )
@@ -212,10 +216,10 @@ def _positions(cells: Any, data: Multiway) -> Array:
 def _check_used(training: Training, cells: Any) -> Array:
     chosen = _positions(cells, training.data)
     if not len(chosen):
-        raise ValueError("cells chooses no cell. Choose at least one, or pass None for all.")
+        raise MultiwayError("cells chooses no cell. Choose at least one, or pass None for all.")
     unused = chosen[~training.used.flat[chosen]]
     if len(unused):
-        raise ValueError(
+        raise MultiwayError(
             f"The cells {training.name_cells(unused)} cannot be deleted: they are "
             "missing, have weight 0, or lie in a level with NaN loadings. Leave them out of cells."
         )

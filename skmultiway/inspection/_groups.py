@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from skmultiway._utils import Array, list_briefly
+from skmultiway.exceptions import MultiwayError
 
 
 def read_groups(groups: Any, n_levels: int, labels: Array | None) -> list[Any]:
@@ -13,18 +14,18 @@ def read_groups(groups: Any, n_levels: int, labels: Array | None) -> list[Any]:
         return list(range(n_levels))
     values: Any = np.ma.asarray(groups, dtype=object)  # as text, a NaN would be the group "nan"
     if values.shape != (n_levels,):
-        raise ValueError(
+        raise MultiwayError(
             f"groups must have one value for each of the {n_levels} levels; got the shape "
             f"{values.shape}."
         )
     if any(map(_is_missing, values.tolist())):
-        raise ValueError("groups has missing values. Give each level a group.")
+        raise MultiwayError("groups has missing values. Give each level a group.")
     ours, theirs = [] if labels is None else labels.tolist(), _labels_of(groups)
     if ours == theirs or set(ours).isdisjoint(theirs):
         return list(values)
     group_of = dict(zip(theirs, values, strict=True))
     if unmatched := [label for label in ours if label not in group_of or len(group_of) < n_levels]:
-        raise ValueError(
+        raise MultiwayError(
             f"The labels of groups do not match those of X one to one: {list_briefly(unmatched)}. "
             "Give each level one group, or pass groups.values to go by position."
         )

@@ -10,6 +10,7 @@ from skmultiway._data import as_result
 from skmultiway._linalg.schur import column_space, other_modes
 from skmultiway._utils import MEMORY_LIMIT, Array, public
 from skmultiway.decomposition._training import Training
+from skmultiway.decomposition._wrappers import find_training
 from skmultiway.inspection._leverages import check_leverages, inflation
 from skmultiway.inspection._spikes import refit_without_spikes
 
@@ -133,7 +134,7 @@ def influence(
     >>> np.argwhere(np.abs(result.studentized_residuals) > 5).tolist()
     [[4, 7, 2]]
     """
-    training = Training(model, X, "influence", "leverages", cell_weight, memory_limit)
+    training = find_training(model, X, "influence", "leverages", cell_weight, memory_limit)
     training.model.check_smooth("influence", "Use level_jackknife, or model_selection.CaseDeletion")
     residuals, (leverage, n_expected) = training.residuals, training.model.leverages(training)
     spikes = refit_without_spikes(training, leverage, cell_weight is not None)

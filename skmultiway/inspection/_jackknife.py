@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from skmultiway._utils import MEMORY_LIMIT, Array, check_choice, check_flag, public
-from skmultiway.decomposition._interface import Derivatives
-from skmultiway.decomposition._training import Training
+from skmultiway.decomposition._derivatives import Derivatives
+from skmultiway.decomposition._wrappers import find_training
 from skmultiway.inspection._correlation import warn_if_correlated
 from skmultiway.inspection._pseudovalues import approximate, ordinary
 from skmultiway.inspection._uncertainty import Uncertainty, nonnegative_modes
@@ -130,7 +130,7 @@ def jackknife(
     """
     check_choice(method, "method", _METHODS)
     full = check_flag(covariance, "covariance")
-    training = Training(model, X, "jackknife", "derivatives", cell_weight, memory_limit)
+    training = find_training(model, X, "jackknife", "derivatives", cell_weight, memory_limit)
     if method != "J":
         training.model.check_smooth(f"method={method!r}", "Use level_jackknife, or method='J'")
     fit = training.model.derivatives(training, normalization)
@@ -142,11 +142,13 @@ def jackknife(
     else:
         (shift, spread), rank = approximate(fit, method, full)
     return Jackknife(
-        factors=fit.report(fit.point + shift),
-        standard_errors=fit.report(np.sqrt(np.maximum(spread.diagonal() if full else spread, 0.0))),
+        factors=fit.as_factors(fit.point + shift),
+        standard_errors=fit.as_factors(
+            np.sqrt(np.maximum(spread.diagonal() if full else spread, 0.0))
+        ),
         degrees_of_freedom=training.n_cells - rank,
-        _nonnegative=nonnegative_modes(training.model, fit.report(fit.point)),
-        bias=fit.report(0.0 - shift),
+        _nonnegative=nonnegative_modes(training.model, fit.as_factors(fit.point)),
+        bias=fit.as_factors(0.0 - shift),
         covariance=_in_units(spread, fit.units) if full else None,
         method=method,
         normalization=normalization,

@@ -9,7 +9,8 @@ import numpy as np
 from skmultiway._data import Labels, as_result
 from skmultiway._linalg.schur import other_modes
 from skmultiway._utils import MEMORY_LIMIT, Array, check_mode, public
-from skmultiway.decomposition._training import Training
+from skmultiway.decomposition._wrappers import find_training
+from skmultiway.exceptions import MultiwayError
 from skmultiway.inspection._refit import Refitter, run_refits
 from skmultiway.inspection._uncertainty import Uncertainty, nonnegative_modes, scatter
 
@@ -112,7 +113,7 @@ def level_jackknife(
     >>> int(level_jackknife(PARAFAC(2).fit(X), X).displacement.argmax())
     5
     """
-    training = Training(model, X, "level_jackknife", "refit", cell_weight, memory_limit)
+    training = find_training(model, X, "level_jackknife", "refit", cell_weight, memory_limit)
     data, refitter = training.data, Refitter(training)
     mode = check_mode(mode, "mode", data.ndim, training.model.labels.mode_names)
     layout, length = refitter.layout, data.shape[mode]
@@ -123,7 +124,7 @@ def level_jackknife(
     )
     levels = np.flatnonzero(training.fitted_levels[mode])
     if len(levels) < 3:
-        raise ValueError(
+        raise MultiwayError(
             f"level_jackknife needs at least 3 fitted levels, but {data.labels.name_mode(mode)} "
             f"has {len(levels)}. Choose another mode, or use jackknife."
         )
@@ -134,10 +135,10 @@ def level_jackknife(
     factors = [as_result(factor, data) for factor in training.model.factors()]
     return LevelJackknife(
         factors=factors,
-        standard_errors=training.report(layout.split(_standard_errors(points))),
+        standard_errors=training.as_factors(layout.split(_standard_errors(points))),
         degrees_of_freedom=len(levels) - 1,
         _nonnegative=nonnegative_modes(training.model, factors),
-        estimates=training.report(layout.split(points)),
+        estimates=training.as_factors(layout.split(points)),
         displacement=as_result(displacement, data),
         mode=mode,
         **training.model.names,

@@ -8,7 +8,7 @@ import numpy as np
 
 from skmultiway._linalg.schur import BlockMatrix, Inverse
 from skmultiway._utils import Array
-from skmultiway.decomposition._interface import Derivatives
+from skmultiway.decomposition._derivatives import Derivatives
 from skmultiway.inspection._leverages import check_leverages, inflation
 from skmultiway.inspection._refit import refit_without_cells
 

@@ -15,6 +15,7 @@ from skmultiway._linalg.schur import other_modes
 from skmultiway._utils import Array, collect_warnings
 from skmultiway.decomposition._training import Training
 from skmultiway.decomposition._wrappers import all_steps
+from skmultiway.exceptions import MultiwayError
 from skmultiway.inspection._refit import loss_cells, precision
 
 
@@ -30,7 +31,7 @@ class Resampler:
         # A constraint that has a value for each sample keeps them in place, and draws are weights.
         self.in_place = model.why_not_split(0, training.data.ndim, model.labels.mode_names)
         if self.in_place and not has_fit_parameter(model.estimator, "cell_weight"):
-            raise ValueError(
+            raise MultiwayError(
                 f"bootstrap cannot draw the samples of this {type(model.estimator).__name__}, "
                 f"since it cannot be fitted to some of them: {self.in_place}"
             )
@@ -64,7 +65,7 @@ class Resampler:
             try:
                 X = clone(step).fit(X, None).transform(X)
             except (TypeError, ValueError) as error:
-                raise ValueError(
+                raise MultiwayError(
                     f"The step {type(step).__name__} cannot be fitted to a resample: {error} "
                     "Pass refit_preprocessing=False."
                 ) from error
@@ -74,7 +75,7 @@ class Resampler:
         if "components" in self.model.offers:
             return self.model.align(reference, factors)
         factors = self.model.congruence(reference, factors, self.modes)[2]
-        if 0 in self.modes and "core" in self.model.offers:
+        if 0 in self.modes and not self.model.has_scale_in_scores:
             # The scores are normalized over the draw, which the core makes up for.
             known = ~np.isnan(reference[0] + factors[0]).any(axis=1)
             change = np.linalg.lstsq(factors[0][known], reference[0][known], rcond=None)[0]
@@ -90,7 +91,7 @@ class WarmResampler(Resampler):
         super().__init__(training, steps, X)
         self.values, self.weights = loss_cells(training)
         self.used, self.cell_unit = training.used, training.unit
-        if "core" not in self.model.offers:
+        if self.model.has_scale_in_scores:
             self.unit = training.unit
             self.factors[0] /= self.unit
 
@@ -113,7 +114,7 @@ class WarmResampler(Resampler):
         if self.steps:
             redone = check_multiway(self._preprocessed(rows)).values
             if redone.size != values.size:
-                raise ValueError(
+                raise MultiwayError(
                     "The earlier steps of the Pipeline give an array of another shape when they "
                     "are fitted to other samples. Pass refit_preprocessing=False."
                 )

@@ -7,7 +7,8 @@ from sklearn.base import clone
 
 from skmultiway._utils import Array, collect_warnings, warn
 from skmultiway.decomposition._training import Training
-from skmultiway.exceptions import MultiwayWarning
+from skmultiway.decomposition._wrappers import find_training
+from skmultiway.exceptions import MultiwayError, MultiwayWarning
 
 _HIGH = 0.9  # a leverage that may be the cell's own doing
 _ORDINARY = 0.5  # a leverage up to which the other cells predict a cell well
@@ -41,7 +42,7 @@ def refit_without_spikes(training: Training, leverage: Array, is_weighted: bool)
     try:
         with collect_warnings():
             predicted, own = _predict(training, suspects, is_weighted)
-    except ValueError:  # the other cells are too few for this model
+    except MultiwayError:  # the other cells are too few for this model
         return None
     at = np.flatnonzero((leverage > _ORDINARY) & training.used & ~np.isnan(predicted))
     left_out, largest = suspects.flat[at], sizes.max(where=~suspects, initial=0.0)
@@ -78,5 +79,5 @@ def _predict(training: Training, cells: Array, is_weighted: bool) -> tuple[Array
     predicted = type(training.model)(model).fitted_array()
     # With their own predictions as values, the cells count again and leave the fit as it is.
     filled = data.like_source(np.where(cells, predicted, values))
-    refit = Training(model, filled, "influence", "leverages", weights, training.memory_limit)
+    refit = find_training(model, filled, "influence", "leverages", weights, training.memory_limit)
     return predicted / training.unit, refit.model.leverages(refit)[0]

@@ -8,11 +8,14 @@ from scipy import special
 
 from skmultiway._utils import Array, check_number
 from skmultiway.decomposition._interface import ModelInterface
+from skmultiway.exceptions import MultiwayError
 
 
 def check_confidence(confidence: Any) -> float:
     if check_number(confidence, "confidence", 0, 1) in (0, 1):
-        raise ValueError(f"confidence must lie between 0 and 1, such as 0.95; got {confidence!r}.")
+        raise MultiwayError(
+            f"confidence must lie between 0 and 1, such as 0.95; got {confidence!r}."
+        )
     return float(confidence)
 
 

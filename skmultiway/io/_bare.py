@@ -4,11 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from skmultiway._data._grids import ROLES
 from skmultiway._utils import Array
+from skmultiway.exceptions import MultiwayError
 from skmultiway.io._grid import as_header, read_cells
 from skmultiway.io._numbers import NumberFormat, is_number
 from skmultiway.io._source import OtherContent, Row, Table, check_short_rows, filled_width
-from skmultiway.io._wavelengths import NANOMETRES, ROLES, Grid, check_axis
+from skmultiway.io._wavelengths import NANOMETRES, Grid, check_axis
 
 Given = dict[str, Array]
 
@@ -45,7 +47,7 @@ def find_bare_grid(
         for grid in _readings(block, given.get(role), given.get(other))
     ]
     if len(readings) > 1:
-        raise ValueError(
+        raise MultiwayError(
             f"The given wavelengths fit the {len(rows)} x {width} numbers either way round. "
             "Pass rows='emission' or rows='excitation'."
         )

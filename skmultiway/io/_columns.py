@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from skmultiway._utils import list_briefly
+from skmultiway.exceptions import MultiwayError
 from skmultiway.io._numbers import is_number
 from skmultiway.io._source import (
     Row,
@@ -65,7 +66,9 @@ def _locate(cells: Sequence[str], names: Sequence[str]) -> list[int] | None:
             return None
     for name, found in zip(names, matches, strict=True):
         if len(found) > 1 or matches.count(found) > 1:
-            raise ValueError(f"The name {name!r} does not single out a column. Rename the columns.")
+            raise MultiwayError(
+                f"The name {name!r} does not single out a column. Rename the columns."
+            )
     return [found[0] for found in matches]
 
 
@@ -94,7 +97,7 @@ def _records(lines: Sequence[str], start: int, delimiter: str) -> Iterator[Row]:
                 yield Row(number, cells)
             number = start + reader.line_num + 1
     except csv.Error:
-        raise ValueError(
+        raise MultiwayError(
             f"Line {number} opens a quote and does not close it. Correct it."
         ) from None
 
@@ -113,13 +116,13 @@ def _choose_sheet(sheets: dict[str, Table], names: Sequence[str]) -> Table:
             found[title] = Table(table.rows[start:])
     if len(found) > 1:
         titles = list_briefly(map(repr, found))
-        raise ValueError(f"The sheets {titles} each have these columns. Choose one with sheet=.")
+        raise MultiwayError(f"The sheets {titles} each have these columns. Choose one with sheet=.")
     if not found:
         raise _no_header((row.cells for t in sheets.values() for row in t.rows[:50]), names)
     return found.popitem()[1]
 
 
-def _no_header(rows: Iterable[list[str]], names: Sequence[str]) -> ValueError:
+def _no_header(rows: Iterable[list[str]], names: Sequence[str]) -> MultiwayError:
     wanted = set(map(_loosen, names))
 
     def likeness(cells: list[str]) -> tuple[int, int]:
@@ -127,7 +130,7 @@ def _no_header(rows: Iterable[list[str]], names: Sequence[str]) -> ValueError:
 
     closest = max(rows, key=likeness, default=[])
     absent = [name for name in names if not _locate(closest, [name])]
-    return ValueError(
+    return MultiwayError(
         f"Found no column {list_briefly(map(repr, absent))}. The likeliest header has "
         f"{list_briefly(map(quote, closest), 20) or 'nothing'}. Correct modes and value, or add a "
         "header."
@@ -170,7 +173,7 @@ def _check_widths(table: Table, header: Row, rows: Sequence[Row]) -> None:
     usual = max(len(header.cells), Counter(len(row.cells) for row in rows).most_common(1)[0][0])
     for row in rows:
         if len(row.cells) > width and (len(row.cells) > usual or not is_blank(row.cells[width:])):
-            raise ValueError(
+            raise MultiwayError(
                 f"Line {row.number} has {len(row.cells)} cells, but the header has {width}. Name "
                 f"every column, and put quotes around a cell that contains {table.delimiter!r}."
             )

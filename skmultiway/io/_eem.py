@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from skmultiway._utils import check_choice, import_extra, list_briefly, public, run_tasks
+from skmultiway.exceptions import MultiwayError
 from skmultiway.io._file import Landscape, Reader
 from skmultiway.io._folder import label_samples, list_files, report_left_out, try_reading
 from skmultiway.io._samples import choose_samples
@@ -80,10 +81,10 @@ def read_eem(
     )
     file = check_path(path, "path")
     if file.is_dir():
-        raise ValueError(f"{file} is a folder. Use read_eems to read all its files.")
+        raise MultiwayError(f"{file} is a folder. Use read_eems to read all its files.")
     samples = reader.read(file)
     if len(samples) > 1:
-        raise ValueError(
+        raise MultiwayError(
             f"{file}: The sheets or samples {list_briefly(map(repr, samples))} each hold a grid. "
             "Use read_eems to read them all, or choose a sheet with sheet=."
         )

@@ -10,14 +10,16 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from skmultiway._data._grids import ROLES, describe, same_wavelengths
 from skmultiway._utils import Array, check_choice, check_number
+from skmultiway.exceptions import MultiwayError
 from skmultiway.io._bare import Given, explain_no_grid, find_bare_grid
 from skmultiway.io._grid import check_not_synchronous, find_grids, split_grid
 from skmultiway.io._numbers import NumberFormat
 from skmultiway.io._orientation import find_row_role
 from skmultiway.io._scans import find_stacked, find_titled, find_triplets
 from skmultiway.io._source import OtherContent, Table, Text, naming, open_source
-from skmultiway.io._wavelengths import ROLES, Grid, describe, same_wavelengths
+from skmultiway.io._wavelengths import Grid
 
 T = TypeVar("T")
 
@@ -109,7 +111,7 @@ class Reader:
 
     def _orient(self, grid: Grid, role: str | None) -> Landscape:
         if np.isnan(grid.values).all():
-            raise ValueError("The grid has wavelengths but no intensity. Export it again.")
+            raise MultiwayError("The grid has wavelengths but no intensity. Export it again.")
         role = role or self.rows or self._role_by_given(grid) or find_row_role(grid)
         down, across = np.argsort(grid.down), np.argsort(grid.across)
         values, axes = grid.values[np.ix_(down, across)], (grid.down[down], grid.across[across])
@@ -118,7 +120,7 @@ class Reader:
         landscape = Landscape(values, *axes, role, grid.margins, grid.is_listed)
         for name, given in self.given.items():
             if not same_wavelengths(np.sort(given), landscape.axes[name]):
-                raise ValueError(
+                raise MultiwayError(
                     f"The file's own {name} is {describe(landscape.axes[name])}, which {name}= "
                     f"({describe(given)}) does not match. Leave {name}= out."
                 )
@@ -171,4 +173,4 @@ def _check_given(wavelengths: Any, name: str) -> Array:
         axis = np.atleast_1d(np.array(wavelengths, dtype=np.float64))
         if axis.ndim == 1 and np.isfinite(axis).all() and 0 < len(axis) == len(np.unique(axis)):
             return axis
-    raise ValueError(f"{name} must be a sequence of distinct wavelengths, in the file's order.")
+    raise MultiwayError(f"{name} must be a sequence of distinct wavelengths, in the file's order.")

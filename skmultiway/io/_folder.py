@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from skmultiway._utils import list_briefly, warn
-from skmultiway.exceptions import MultiwayWarning
+from skmultiway.exceptions import MultiwayError, MultiwayWarning
 from skmultiway.io._source import OtherContent, OtherMeasurement, check_path, natural_key
 
 T = TypeVar("T")
@@ -29,15 +29,19 @@ def list_files(paths: Any, ending: Any = None) -> dict[Path, bool]:
     if not isinstance(paths, Sequence | np.ndarray):  # a set, or Path.glob(), has no fixed order
         entries.sort(key=lambda path: natural_key(str(path)))
     if not entries:
-        raise ValueError("paths is empty. Pass files, a folder, or a pattern such as 'run/*.csv'.")
+        raise MultiwayError(
+            "paths is empty. Pass files, a folder, or a pattern such as 'run/*.csv'."
+        )
     files = [file for entry in entries for file in _expand(entry)]
     (file, count), *_ = Counter(os.path.abspath(path) for path, _ in files).most_common(1)
     if count > 1:
-        raise ValueError(f"paths names {file} more than once. List each file once.")
+        raise MultiwayError(f"paths names {file} more than once. List each file once.")
     if ending is None:
         return dict(files)
     if not isinstance(ending, str) or not ending:
-        raise ValueError(f"ending must be the end of a file's stem, such as 'SEM'; got {ending!r}.")
+        raise MultiwayError(
+            f"ending must be the end of a file's stem, such as 'SEM'; got {ending!r}."
+        )
     if chosen := {path: True for path, _ in files if path.stem.endswith(ending)}:
         return chosen
     raise FileNotFoundError(
@@ -90,7 +94,7 @@ def refuse(broken: Mapping[Path, ValueError]) -> None:
     if broken:
         first, *rest = broken
         others = f" These cannot be read either: {list_briefly(rest)}." if rest else ""
-        raise ValueError(f"{broken[first]}{others}")
+        raise MultiwayError(f"{broken[first]}{others}")
 
 
 def read_files(

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skmultiway._utils import Array
+from skmultiway.exceptions import MultiwayError
 from skmultiway.io._numbers import MISSING, NumberFormat, is_number, tidy
 from skmultiway.io._source import (
     Row,
@@ -104,7 +105,7 @@ def find_grids(table: Table, numbers: NumberFormat) -> list[Grid]:
 
 def check_not_synchronous(rows: Sequence[Row]) -> None:
     if any(_SYNCHRONOUS.search(cell) for row in rows for cell in row.cells):
-        raise ValueError(
+        raise MultiwayError(
             "These are synchronous scans: the columns are offsets between excitation and emission, "
             "not wavelengths. Export emission or excitation scans instead."
         )
@@ -140,7 +141,7 @@ def _start_reading(
         elif _certainty(rival) == _certainty(header) and any(
             rival.wavelengths != header.wavelengths
         ):
-            raise ValueError(
+            raise MultiwayError(
                 f"Lines {rival.row.number} and {header.row.number} could each hold the wavelengths "
                 "of the columns. Delete the one that does not."
             )
@@ -259,8 +260,8 @@ def _is_remark(label: str) -> bool:
     return not (_DAMAGED.search(label.strip()) or NumberFormat().is_missing(label))
 
 
-def _no_wavelength(row: Row, margin: int) -> ValueError:
-    return ValueError(
+def _no_wavelength(row: Row, margin: int) -> MultiwayError:
+    return MultiwayError(
         f"Line {row.number} has numbers, but {quote(row.cells[margin])} in column {margin + 1} is "
         "not a wavelength in nm. Correct or delete the line, and keep one grid in a file."
     )
@@ -274,7 +275,7 @@ def _check_other_columns(header: Header, rows: Sequence[Row], margin: int) -> No
         name = names[column - shift].strip() if 0 <= column - shift < len(names) else ""
         filled = (row for row in rows if column < len(row.cells) and is_number(row.cells[column]))
         if not (_is_remark(name) and column > last) and (row := next(filled, None)):
-            raise ValueError(
+            raise MultiwayError(
                 f"Line {row.number} has a number in column {column + 1}, but line "
                 f"{header.row.number} has {quote(name) if name else 'nothing'} there, not a "
                 "wavelength in nm. Correct the header, or look for a stray delimiter."
@@ -337,7 +338,7 @@ def _read_pairs(
         or sum(map(is_number, row.cells[start + 4 : stop])) >= 2
     ]
     if any(is_number(cell) for row in rows for cell in row.cells[stop:]):
-        raise ValueError(
+        raise MultiwayError(
             f"Line {header.row.number} names the wavelengths of {len(header.columns)} scans, but "
             "more columns follow. Export the scans of the matrix only."
         )
@@ -354,7 +355,7 @@ def _read_pairs(
             gap = np.isnan(scanned[:, scan])
             steps = np.diff(np.searchsorted(down, scanned[~gap, scan]))
             if (np.abs(steps) != 1).any() or not np.isnan(intensities[gap, scan]).all():
-                raise ValueError(
+                raise MultiwayError(
                     f"The scans do not share their wavelengths: see column {start + 2 * scan + 1}. "
                     "Export the scans of each sample on one grid."
                 )

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from skmultiway._data._grids import ROLES
 from skmultiway._utils import Array, import_extra, name_component
 from skmultiway.decomposition._wrappers import all_steps, find_model
-from skmultiway.io._wavelengths import ROLES
+from skmultiway.exceptions import MultiwayError
 from skmultiway.preprocessing import MultiwayScaler
 
 if TYPE_CHECKING:
@@ -21,9 +22,10 @@ def name_components(n_components: int) -> list[str]:
 
 def split_model(model: Any) -> tuple[list[Any], Any]:
     """Return the steps before the three-way PARAFAC model in ``model``, and that model."""
-    found = find_model(model, "A table of components", "components").estimator
+    remedy = "Fit a PARAFAC, or read this model with its transform and factor_tables."
+    found = find_model(model, "A table of components", "components", remedy).estimator
     if [getattr(factor, "ndim", None) for factor in found.factors_] != [2, 2, 2]:
-        raise ValueError(
+        raise MultiwayError(
             "model must have one matrix of loadings for each of sample, emission and excitation; "
             f"got a {type(found).__name__} of {len(found.factors_)} modes. Fit a three-way PARAFAC."
         )
@@ -73,7 +75,7 @@ def loadings_table(model: Any) -> DataFrame:
     """Return the table of a fitted model, or the table itself if that is what ``model`` is."""
     if hasattr(model, "columns"):
         if model.index.nlevels != 2 or set(model.index.get_level_values(0)) != set(ROLES):
-            raise ValueError(
+            raise MultiwayError(
                 "A table of loadings must be indexed by mode ('emission', 'excitation') and "
                 "wavelength, like those of fluorescence.loadings and io.read_openfluor."
             )
@@ -83,7 +85,7 @@ def loadings_table(model: Any) -> DataFrame:
     if set(names[1:]) != set(ROLES) or any(
         axis is None or axis.dtype.kind not in "fiu" for axis in labels[1:]
     ):
-        raise ValueError(
+        raise MultiwayError(
             "The model does not know its wavelengths. Fit it to a DataArray whose modes 'emission' "
             "and 'excitation' have them as coordinates, as those of io.read_eems do."
         )

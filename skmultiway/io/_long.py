@@ -16,6 +16,7 @@ from skmultiway._utils import (
     list_briefly,
     public,
 )
+from skmultiway.exceptions import MultiwayError
 from skmultiway.io._columns import read_columns
 from skmultiway.io._numbers import NumberFormat
 from skmultiway.io._pivot import Pivot
@@ -115,10 +116,12 @@ def from_long(
 
 def _check_names(modes: Any, values: list[Any]) -> list[Any]:
     if isinstance(modes, str | set) or not isinstance(modes, Iterable):
-        raise ValueError(f"modes must be a list of column names, the samples first; got {modes!r}.")
+        raise MultiwayError(
+            f"modes must be a list of column names, the samples first; got {modes!r}."
+        )
     names = [*modes, *values]
     if not 0 < len(values) < len(names) or len(set(map(repr, names))) < len(names):
-        raise ValueError(
+        raise MultiwayError(
             f"modes and value must name different columns, at least one each; got {modes!r} and "
             f"{values!r}."
         )
@@ -127,7 +130,7 @@ def _check_names(modes: Any, values: list[Any]) -> list[Any]:
 
 def _select(table: Any, names: Sequence[Any]) -> list[Any]:
     if not (isinstance(table, Mapping) or hasattr(table, "columns")):
-        raise ValueError(
+        raise MultiwayError(
             f"table must be a DataFrame, a dict of columns or a path; got {type(table).__name__}."
         )
     present = list(table if isinstance(table, Mapping) else table.columns)
@@ -135,12 +138,14 @@ def _select(table: Any, names: Sequence[Any]) -> list[Any]:
     as_text = {str(name): name for name in present}  # a year may have been read as text
     names = [name if name in present else as_text.get(str(name), name) for name in names]
     if absent := [name for name in names if name not in present + in_index]:
-        raise ValueError(
+        raise MultiwayError(
             f"The table has no column {list_briefly(map(repr, absent))}. Choose modes and value "
             f"from {list_briefly(map(repr, present + in_index), 20)}."
         )
     columns = [table[n] if n in present else table.index.get_level_values(n) for n in names]
     shapes = {name: np.shape(column) for name, column in zip(names, columns, strict=True)}
     if len(set(shapes.values())) > 1 or len(shapes[names[0]]) != 1:
-        raise ValueError(f"Each name must give one column, all of one length; got shapes {shapes}.")
+        raise MultiwayError(
+            f"Each name must give one column, all of one length; got shapes {shapes}."
+        )
     return columns

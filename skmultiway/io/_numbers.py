@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from skmultiway._utils import Array, check_choice
+from skmultiway.exceptions import MultiwayError
 from skmultiway.io._source import quote
 from skmultiway.io._workbook import Stored
 
@@ -119,7 +120,7 @@ class NumberFormat:
             if not _SPELLING[mark].fullmatch(word):
                 if not is_number(word):
                     raise _not_a_number(cells[index], where(index))
-                raise ValueError(
+                raise MultiwayError(
                     f"{where(index)} holds {quote(word)}, but the decimal mark is {mark!r} "
                     f"{'by decimal=' if self.decimal else 'elsewhere'}. Use one mark throughout."
                 )
@@ -148,7 +149,7 @@ def _find_mark(
     mark = words[doubtful][-4]
     if len(marks) == 1 and _is_decimal(mark, delimiter, n_whole > 0, known):
         return mark
-    raise ValueError(
+    raise MultiwayError(
         f"{where(doubtful)} holds {quote(words[doubtful])}, and no cell shows whether {mark!r} "
         "marks decimals or thousands. Pass decimal='.' or decimal=','."
     )
@@ -166,8 +167,8 @@ def _is_decimal(mark: str, delimiter: str | None, has_whole: bool, known: str) -
     return delimiter == "," or (delimiter != ";" and not has_whole)
 
 
-def _not_a_number(cell: str, place: str) -> ValueError:
-    return ValueError(
+def _not_a_number(cell: str, place: str) -> MultiwayError:
+    return MultiwayError(
         f"{place} holds {quote(cell)}, which is not a finite number. Correct it, or pass "
         f"na_values=[{quote(cell)}] to read it as missing."
     )

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from skmultiway._utils import list_briefly, public, warn
-from skmultiway.exceptions import MissingDataWarning
+from skmultiway.exceptions import MissingDataWarning, MultiwayError
 from skmultiway.io._file import Reader
 from skmultiway.io._grid import read_cells
 from skmultiway.io._loadings import loadings_table, peaks, split_model, tabulate
@@ -67,7 +67,7 @@ def write_openfluor(model: Any, path: Any, **fields: Any) -> None:
     """
     file, table = check_path(path, "path"), loadings_table(model)
     if unknown := [key for key in fields if key not in _FIELDS]:
-        raise ValueError(
+        raise MultiwayError(
             f"OpenFluor has no field {list_briefly(map(repr, unknown))}. Choose from "
             f"{', '.join(_FIELDS)}."
         )
@@ -75,7 +75,7 @@ def write_openfluor(model: Any, path: Any, **fields: Any) -> None:
     defaults = {"name": file.stem, "toolbox": "skmultiway", "date": datetime.date.today()}
     texts = {key: _one_cell((defaults | known | fields).get(key)) for key in _FIELDS}
     if len(texts["description"]) > _LONGEST_DESCRIPTION:
-        raise ValueError(
+        raise MultiwayError(
             f"description has {len(texts['description'])} characters, and OpenFluor takes "
             f"{_LONGEST_DESCRIPTION}. Shorten it."
         )
@@ -94,7 +94,7 @@ def _write_spectra(table: DataFrame, role: str, key: str) -> list[str]:
     is_known = np.isfinite(table.to_numpy(float)).all(axis=1)
     values = table.to_numpy(float)[is_known]
     if not (len(values) and (heights := peaks(values)).all()):
-        raise ValueError(f"A component has no {role} spectrum. Fit fewer components.")
+        raise MultiwayError(f"A component has no {role} spectrum. Fit fewer components.")
     if not is_known.all():
         warn(
             f"The loadings at {role} {list_briefly(f'{nm:g}' for nm in table.index[~is_known])} nm "
@@ -143,7 +143,7 @@ def read_openfluor(
     file = check_path(path, "path")
     first, *others = reader.read_tables(file, _read_table).values()
     if others:
-        raise ValueError(f"{file}: Several sheets hold a model. Save each in a file of its own.")
+        raise MultiwayError(f"{file}: Several sheets hold a model. Save each in a file of its own.")
     return first
 
 
@@ -161,7 +161,7 @@ def _read_table(table: Table) -> dict[str, DataFrame]:
         block = read_cells(table, part, range(1, width), NumberFormat())
         if np.isnan(block).any():
             line = part[np.isnan(block).any(axis=1).argmax()].number
-            raise ValueError(f"Line {line} lacks some of its {width - 1} numbers. Correct it.")
+            raise MultiwayError(f"Line {line} lacks some of its {width - 1} numbers. Correct it.")
         check_axis(block[:, 0], f"the rows of the {role}")
         spectra[role] = block[:, 0], block[:, 1:]
     result = tabulate(spectra)
@@ -173,7 +173,7 @@ def _read_table(table: Table) -> dict[str, DataFrame]:
             text = readable((table.delimiter or " ").replace("\t", " ").join(cells))
             result.attrs[fields[key]] = "" if text == "?" else text
         elif key not in ("ex", "em") and len(cells) == width - 1 and all(map(is_number, cells)):
-            raise ValueError(
+            raise MultiwayError(
                 f"Line {row.number} starts with {quote(key)}, not Ex or Em. Correct it."
             )
     return {"": result}

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from skmultiway._data._grids import ROLES, covers, describe
 from skmultiway._utils import Array
-from skmultiway.io._wavelengths import ROLES, Grid, covers, describe, other_role, roles_in
+from skmultiway.exceptions import MultiwayError
+from skmultiway.io._wavelengths import Grid, other_role, roles_in
 
 _SCATTER_REACH = 20.0  # nm on either side of the Rayleigh line, where both sides are bright
 _FEWEST_CELLS = 10  # on each side of that line
@@ -11,7 +13,7 @@ _BRIGHTER = 3.0  # times the other side
 _JUDGED_FROM = 150  # cells; fewer cannot show whether they hold a spectrum or noise
 
 
-class Undecided(ValueError):
+class Undecided(MultiwayError):
     """Nothing shows the orientation, so that of other files with these margins may be taken."""
 
     margins: tuple[bytes, bytes]
@@ -40,7 +42,7 @@ def find_row_role(grid: Grid) -> str:
         "Pass rows='emission' or rows='excitation'."
     )
     if votes:
-        raise ValueError(message)
+        raise MultiwayError(message)
     error = Undecided(message)
     error.margins = grid.margins
     raise error

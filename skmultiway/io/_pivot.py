@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from skmultiway._utils import Array, check_memory, warn
-from skmultiway.exceptions import MultiwayWarning
+from skmultiway.exceptions import MultiwayError, MultiwayWarning
 from skmultiway.io._columns import normalize
 from skmultiway.io._numbers import NumberFormat, is_number, tidy
 from skmultiway.io._source import is_undecoded, natural_key, quote
@@ -38,7 +38,7 @@ class Pivot:
     ) -> tuple[Array, list[Array]]:
         """Return the array, with a last mode for the columns of values, and the other labels."""
         if not len(self.row_numbers):
-            raise ValueError("The table has no rows. Check how it was exported or filtered.")
+            raise MultiwayError("The table has no rows. Check how it was exported or filtered.")
         factored = [self._factor(column, mode) for mode, column in enumerate(columns[:n_modes])]
         levels, codes = [pair[0] for pair in factored], [pair[1] for pair in factored]
         values = np.column_stack(
@@ -110,13 +110,13 @@ class Pivot:
             whole = (levels == levels.round()).all() and np.abs(levels).max() < 2**53
             return levels.astype(np.int64) if whole else levels, merged[codes]
         if self.from_file and (stray := _find_stray(texts, np.bincount(codes))) is not None:
-            raise ValueError(
+            raise MultiwayError(
                 f"{where(stray)} holds {quote(texts[stray])}, among labels that are numbers. "
                 "Correct it or, if it is a level, pass the table as a DataFrame."
             )
         for index, text in enumerate(texts):
             if is_undecoded(text):
-                raise ValueError(
+                raise MultiwayError(
                     f"{where(index)} is not in Unicode, and the file does not say its code page. "
                     f"If it reads {quote(text)}, pass encoding='cp1252'; others are 'cp1250' "
                     "(Central European), 'cp1251' (Cyrillic), 'cp932' (Japanese) and 'gb18030' "
@@ -129,7 +129,7 @@ class Pivot:
 
     def _check_labelled(self, missing: Array, mode: int) -> None:
         if missing.any():
-            raise ValueError(
+            raise MultiwayError(
                 f"{self._where(mode)(int(missing.argmax()))} has no label, so its cell is unknown. "
                 "Fill it in (merged cells too), or delete the row if it is a total."
             )
@@ -147,7 +147,7 @@ class Pivot:
             values[-1], np.nansum(values[:-1]), rel_tol=1e-4
         )
         if adds_up or any(_TOTAL.fullmatch(label) for label in own):
-            raise ValueError(
+            raise MultiwayError(
                 f"Line {self.row_numbers[-1]} looks like a total, not a cell. Delete it or, if it "
                 "is a cell, pass the table as a DataFrame."
             )
@@ -159,7 +159,7 @@ class Pivot:
             first, second = order[repeats[0] : repeats[0] + 2]
             labels = zip(self.names, levels, codes, strict=False)
             cell = ", ".join(f"{name}={level[code[first]]}" for name, level, code in labels)
-            raise ValueError(
+            raise MultiwayError(
                 f"{self.unit.capitalize()}s {self.row_numbers[first]} and "
                 f"{self.row_numbers[second]} are duplicates: both are the cell {cell} "
                 f"({len(repeats)} surplus in all). Average or drop them, or add the column that "

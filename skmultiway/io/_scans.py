@@ -6,12 +6,14 @@ from itertools import pairwise
 
 import numpy as np
 
+from skmultiway._data._grids import ROLES
 from skmultiway._utils import Array
+from skmultiway.exceptions import MultiwayError
 from skmultiway.io._bare import Given, numeric_rows
 from skmultiway.io._grid import as_header, find_grids, read_cells
 from skmultiway.io._numbers import NumberFormat, is_number
 from skmultiway.io._source import Row, Table, check_short_rows, filled_width, readable
-from skmultiway.io._wavelengths import ROLES, Grid, read_wavelength, roles_in
+from skmultiway.io._wavelengths import Grid, read_wavelength, roles_in
 
 _LABELS_WITHIN = 5  # columns
 
@@ -37,7 +39,7 @@ def find_triplets(table: Table, numbers: NumberFormat) -> list[Grid]:
         cells = row.cells[first:]
         is_cell = sum(map(is_number, cells)) > 1 or (cells and is_number(cells[0]))
         if is_cell and row.number >= rows[0].number - 1 and not _has_pair(row, first):
-            raise ValueError(
+            raise MultiwayError(
                 f"Line {row.number} lacks two wavelengths in nm in columns {first + 1} and "
                 f"{first + 2}. Correct or delete it."
             )
@@ -112,7 +114,7 @@ def find_stacked(table: Table, numbers: NumberFormat, given: Given) -> list[Grid
     if len(starts) < 2 or not steps.all() or len(set(scanned)) == len(scanned):
         return []
     if strays := {row.number for row in numeric_rows(table, numbers)} - {r.number for r in rows}:
-        raise ValueError(
+        raise MultiwayError(
             f"Line {min(strays)} starts with no wavelength in nm. Correct or delete it."
         )
     check_short_rows(table, rows, 2)
@@ -121,7 +123,7 @@ def find_stacked(table: Table, numbers: NumberFormat, given: Given) -> list[Grid
         # If both are given, one of them is that of the file's own column.
         fitting = [role for role in ROLES[::-1] if len(given.get(role, ())) == len(starts)]
         if not fitting:
-            raise ValueError(
+            raise MultiwayError(
                 f"Found {len(starts)} scans stacked one below another, but not the wavelength at "
                 f"which each was taken. Pass these {len(starts)} in the file's order, as "
                 "excitation=[...] for emission scans or emission=[...] for excitation scans."

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from skmultiway._utils import format_bytes
+from skmultiway.exceptions import MultiwayError
 from skmultiway.io._workbook import read_sheets
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
@@ -28,7 +29,7 @@ _UNDECODED = re.compile("[\udc80-\udcff]")
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\W*', re.IGNORECASE)
 
 
-class OtherContent(ValueError):
+class OtherContent(MultiwayError):
     """The file holds something else than was looked for, as notes do."""
 
 
@@ -127,9 +128,11 @@ def _decode(content: bytes, encoding: str | None) -> str:
     try:
         return content.decode(encoding)
     except (LookupError, TypeError):
-        raise ValueError(f"encoding={encoding!r} is not a text encoding; try 'cp1252'.") from None
+        raise MultiwayError(
+            f"encoding={encoding!r} is not a text encoding; try 'cp1252'."
+        ) from None
     except UnicodeError as error:
-        raise ValueError(
+        raise MultiwayError(
             f"The file is not valid {encoding} ({error}). Correct encoding=, or export it again."
         ) from None
 
@@ -167,7 +170,7 @@ def quote(cell: str) -> str:
 
 def check_path(path: Any, name: str) -> Path:
     if not isinstance(path, str | os.PathLike):
-        raise ValueError(f"{name} must be the path of a file; got {type(path).__name__}.")
+        raise MultiwayError(f"{name} must be the path of a file; got {type(path).__name__}.")
     return Path(os.path.expanduser(path))
 
 
@@ -197,7 +200,7 @@ def check_short_rows(table: Table, rows: Sequence[Row], width: int) -> None:
         )
     else:
         return
-    raise ValueError(
+    raise MultiwayError(
         f"Line {short[0].number} has {len(short[0].cells)} cells, not {width}. {remedy}"
     )
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from skmultiway._utils import Array, import_extra, public
+from skmultiway.exceptions import MultiwayError
 from skmultiway.io._file import Reader
 from skmultiway.io._folder import label_samples, list_files, read_files
 from skmultiway.io._grid import Header, as_header, read_cells
@@ -191,7 +192,7 @@ def _read_axis(rows: Sequence[Row], column: int) -> Array:
         elif _INFRARED.fullmatch(cell.strip()):
             axis[index] = float(cell.replace(",", "."))
         elif cell.strip() or is_number(_column([row], column + 1)[0]):
-            raise ValueError(
+            raise MultiwayError(
                 f"Line {row.number} has {quote(cell)} in column {column + 1}, which is not a "
                 "wavelength in nm. Correct or delete the line."
             )
@@ -226,6 +227,6 @@ def _name_columns(above: Sequence[Row], columns: dict[int, int]) -> list[str]:
             names = [readable(_column([row], column - shift)[0]) for column in columns]
             if all(names) and len(set(names)) == len(names):
                 return names
-    raise ValueError(
+    raise MultiwayError(
         f"Found {len(columns)} spectra, but no row that gives each a name of its own. Add one."
     )

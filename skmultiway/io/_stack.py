@@ -4,17 +4,10 @@ from collections import Counter
 
 import numpy as np
 
+from skmultiway._data._grids import ROLES, covers, describe, has_levels, resample, same_wavelengths
 from skmultiway._utils import Array, list_briefly, warn
-from skmultiway.exceptions import MultiwayWarning
+from skmultiway.exceptions import MultiwayError, MultiwayWarning
 from skmultiway.io._file import Landscape
-from skmultiway.io._wavelengths import (
-    ROLES,
-    covers,
-    describe,
-    has_levels,
-    resample,
-    same_wavelengths,
-)
 
 _MOST_KEPT = 0.75  # of the wavelengths in the common range; a cut that keeps fewer is reported
 _FEW_KEPT = 0.5  # of all the wavelengths
@@ -47,14 +40,14 @@ def _common_axis(axes: dict[str, Array], role: str, align: str) -> Array:
                 level = np.abs(axis - usual).argmax()
                 contrast += f", with {usual[level]:g} for {axis[level]:g} nm"
             others = f" These differ too: {list_briefly(odd[1:])}." if odd[1:] else ""
-            raise ValueError(
+            raise MultiwayError(
                 f"{contrast}.{others} Pass align='interpolate', or align='cut' to keep only the "
                 "wavelengths that all files share."
             )
         common = common[(has_levels if align == "cut" else covers)(axis, common)]
         if len(common) < min(2, len(usual)):
             remedy = "Try align='interpolate'" if align == "cut" else "Read that file separately"
-            raise ValueError(f"{contrast}, so the files share too little {role}. {remedy}.")
+            raise MultiwayError(f"{contrast}, so the files share too little {role}. {remedy}.")
     covered = np.all([covers(axis, usual) for axis in axes.values()], axis=0)
     if len(common) < _MOST_KEPT * covered.sum():
         warn(

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from skmultiway._data._grids import ROLES
 from skmultiway._utils import Array
+from skmultiway.exceptions import MultiwayError
 from skmultiway.io._numbers import tidy
 from skmultiway.io._source import readable, spellings
 
 NANOMETRES = (150.0, 2000.0)
-SAME_WAVELENGTH = 0.01  # nm; programs round one wavelength in different ways
-ROLES = ("emission", "excitation")
 _MAX_CELLS = 25_000_000
 
 _SHORT = r"(?<![a-z])(?:wl|lambda)?{}(?:wl|wave[a-z]*|scan)?(?![a-z])"  # as in "EmWl"
@@ -72,24 +72,16 @@ def check_axis(wavelengths: Array, where: str) -> None:
     ordered = np.sort(wavelengths)
     repeated = ordered[1:][np.diff(ordered) == 0]
     if len(repeated):
-        raise ValueError(
+        raise MultiwayError(
             f"The wavelength {repeated[0]:g} occurs twice in {where}. Keep one grid in a file, and "
             "each wavelength once; for a table with one row per cell, use from_long."
         )
     steps = np.diff(wavelengths)
     if not ((steps > 0).all() or (steps < 0).all() or is_even(wavelengths)):
-        raise ValueError(
+        raise MultiwayError(
             f"The numbers in {where} are neither in order nor evenly spaced, so they may not be "
             "wavelengths. Sort them or, if the file has none, pass emission= and excitation=."
         )
-
-
-def same_wavelengths(first: Array, second: Array) -> bool:
-    return len(first) == len(second) and bool(np.abs(first - second).max() <= SAME_WAVELENGTH)
-
-
-def describe(wavelengths: Array) -> str:
-    return f"{wavelengths.min():g} to {wavelengths.max():g} nm in {len(wavelengths)} wavelengths"
 
 
 @dataclass(frozen=True)
@@ -113,7 +105,7 @@ class Grid:
         places = i * len(columns) + j
         if (counts := np.bincount(places)).max() > 1:
             row, column = divmod(int(counts.argmax()), len(columns))
-            raise ValueError(
+            raise MultiwayError(
                 f"The cell at {rows[row]:g} and {columns[column]:g} nm occurs twice. Keep each "
                 "cell once; for a table with more modes, use from_long."
             )
@@ -128,7 +120,7 @@ class Grid:
 
 def check_size(n_rows: int, n_columns: int) -> None:
     if n_rows * n_columns > _MAX_CELLS:
-        raise ValueError(
+        raise MultiwayError(
             f"The grid has {n_rows} x {n_columns} cells, and the limit is {_MAX_CELLS:,}. "
             "Check that the file holds one excitation-emission matrix."
         )
@@ -145,34 +137,3 @@ def roles_in(text: str) -> Sequence[str]:
         if found := [role for role in ROLES if places[role]]:
             return sorted(found, key=lambda role: places[role][-1])
     return []
-
-
-def nearest(axis: Array, wavelengths: Array) -> Array:
-    """Return the level of an ascending axis that is closest to each wavelength."""
-    return np.searchsorted((axis[1:] + axis[:-1]) / 2, wavelengths)
-
-
-def has_levels(axis: Array, wavelengths: Array) -> Array:
-    """Tell for each wavelength whether an ascending axis has it."""
-    return np.abs(axis[nearest(axis, wavelengths)] - wavelengths) <= SAME_WAVELENGTH
-
-
-def covers(axis: Array, wavelengths: Array) -> Array:
-    """Tell for each wavelength whether it lies within the range of an axis."""
-    return np.abs(wavelengths.clip(axis.min(), axis.max()) - wavelengths) <= SAME_WAVELENGTH
-
-
-def resample(values: Array, axis: Array, target: Array, mode: int = -1) -> Array:
-    """Interpolate linearly along a mode, with NaN beyond its ascending axis.
-
-    A measured level is copied, so that no missing neighbour spoils it.
-    """
-    values = np.moveaxis(values, mode, -1)
-    result = values[..., nearest(axis, target)].astype(np.float64)
-    inside = covers(axis, target)
-    result[..., ~inside] = np.nan
-    between = inside & ~has_levels(axis, target)
-    above = np.searchsorted(axis, target[between])
-    share = (target[between] - axis[above - 1]) / (axis[above] - axis[above - 1])
-    result[..., between] = (1 - share) * values[..., above - 1] + share * values[..., above]
-    return np.moveaxis(result, -1, mode)

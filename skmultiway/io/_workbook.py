@@ -8,7 +8,14 @@ from io import BytesIO
 from numbers import Real
 from typing import Any
 
-from skmultiway._utils import format_bytes, import_extra, is_integer, list_briefly
+from skmultiway._utils import (
+    WARNING_FILTERS_LOCK,
+    format_bytes,
+    import_extra,
+    is_integer,
+    list_briefly,
+)
+from skmultiway.exceptions import MultiwayError
 
 Rows = list[tuple[int, list[str]]]
 
@@ -22,7 +29,7 @@ class Stored(str):
     """A number that a workbook stored as one, so that no locale bears on it."""
 
 
-class _Refused(ValueError):
+class _Refused(MultiwayError):
     """Our own complaint, as opposed to one of the parser's."""
 
 
@@ -32,7 +39,7 @@ def read_sheets(content: bytes, sheet: int | str | None, max_file_size: float) -
     openpyxl = import_extra("openpyxl", "Reading a workbook")
     try:
         _check_archive(content, max_file_size)
-        with warnings.catch_warnings():
+        with WARNING_FILTERS_LOCK, warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which are unused
             book = openpyxl.load_workbook(BytesIO(content), read_only=True, data_only=True)
             pages = _choose(book.worksheets, sheet)
@@ -40,7 +47,7 @@ def read_sheets(content: bytes, sheet: int | str | None, max_file_size: float) -
     except (_Refused, MemoryError):
         raise
     except Exception as error:  # a damaged archive can make the parser raise anything
-        raise ValueError(
+        raise MultiwayError(
             f"This archive is not a readable .xlsx workbook ({error}). Save it again as .xlsx or "
             "CSV, or unpack it."
         ) from None
@@ -56,7 +63,7 @@ def _check_is_workbook(content: bytes) -> None:
     if not any(name.startswith("xl/") for name in names):
         arrays = names and all(name.endswith(".npy") for name in names)
         remedy = "Unpack it, or export it as .xlsx or CSV."
-        raise ValueError(
+        raise MultiwayError(
             "This is a zip archive, not an .xlsx workbook or a text file. "
             + ("It holds NumPy arrays: open it with numpy.load." if arrays else remedy)
         )

@@ -10,6 +10,7 @@ from skmultiway._data import Labels, align_factors
 from skmultiway._data._alignment import Axis, axes_of, labels_of
 from skmultiway._utils import Array
 from skmultiway.decomposition._wrappers import find_model
+from skmultiway.exceptions import MultiwayError
 
 _FORMS = "a list of factors or a (weights, factors) pair"
 
@@ -20,7 +21,7 @@ def read_factors(model: Any, name: str) -> tuple[list[Array], Labels]:
         found = find_model(model, f"The argument {name}, if not {_FORMS},", "components")
         return found.factors(), found.labels
     if isinstance(model, np.ndarray) and model.dtype != object:
-        raise ValueError(f"{name} is one array, not {_FORMS}. For one factor, pass [factor].")
+        raise MultiwayError(f"{name} is one array, not {_FORMS}. For one factor, pass [factor].")
     parts, weights = list(model), None
     if len(parts) == 2 and _is_factor_list(parts[1]):
         weights, parts = parts[0], list(parts[1])
@@ -30,20 +31,20 @@ def read_factors(model: Any, name: str) -> tuple[list[Array], Labels]:
     factors = [np.ma.filled(np.ma.asarray(part, dtype=np.float64), np.nan) for part in parts]
     shapes = [factor.shape for factor in factors]
     if any(len(shape) != 2 or 0 in shape for shape in shapes) or len({s[1] for s in shapes}) != 1:
-        raise ValueError(
+        raise MultiwayError(
             f"{name} must have one factor of shape (levels, components) per mode, all with the "
             f"same number of components; got the shapes {shapes}."
         )
     if weights is not None:
         weights = np.asarray(weights, dtype=np.float64)
         if weights.shape != shapes[0][1:]:
-            raise ValueError(
+            raise MultiwayError(
                 f"The weights of {name} must be None or one number per component, of shape "
                 f"{shapes[0][1:]}; got the shape {weights.shape}."
             )
         factors[0] = factors[0] * weights
     if any(np.isinf(factor).any() for factor in factors):
-        raise ValueError(f"{name} contains infinity. Pass finite factors.")
+        raise MultiwayError(f"{name} contains infinity. Pass finite factors.")
     return factors, labels
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from skmultiway._linalg.products import khatri_rao
 from skmultiway._utils import Array, check_modes, check_number, public
 from skmultiway.decomposition._matching import known_levels
+from skmultiway.exceptions import MultiwayError
 from skmultiway.metrics._factors import read_factors
 
 _MOST_SUBSETS = 10**6
@@ -117,12 +118,12 @@ def identifiability(model: Any, *, modes: Any = None, tol: float = 1e-6) -> Iden
     factors = [_compact(known_levels(factor)[0]) for factor in factors]
     n_modes, n_components = len(factors), factors[0].shape[1]
     if n_modes < 2:
-        raise ValueError("model has one factor. Pass the factors of all its modes.")
+        raise MultiwayError("model has one factor. Pass the factors of all its modes.")
     pairs: list[Any] = list(itertools.combinations(range(n_modes), 2))
     if modes is not None:
         pairs = [check_modes(modes, "modes", n_modes, labels.mode_names)]
         if len(pairs[0]) != 2:
-            raise ValueError(f"modes must be the two modes for IC1 and IC2; got {modes!r}.")
+            raise MultiwayError(f"modes must be the two modes for IC1 and IC2; got {modes!r}.")
     margins = {pair: _margins(factors, pair) for pair in pairs}
     pair = max(pairs, key=lambda pair: sum(margin > tol for margin in margins[pair]))
     ic1, ic2, ic3 = (margin > tol for margin in margins[pair])
@@ -170,7 +171,7 @@ def _k_rank(columns: Array, tol: float) -> int:
             return k - 1
     for k in range(int(np.linalg.matrix_rank(columns, tol)), 2, -1):
         if math.comb(n_components, k) > _MOST_SUBSETS:
-            raise ValueError(
+            raise MultiwayError(
                 f"The k-rank of {n_components} columns of rank {k} would need "
                 f"{math.comb(n_components, k):,} subsets to be tried. Use fewer components."
             )

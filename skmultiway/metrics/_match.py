@@ -8,6 +8,7 @@ import numpy as np
 from skmultiway._data import Labels
 from skmultiway._utils import Array, check_modes, public
 from skmultiway.decomposition._matching import match_factors
+from skmultiway.exceptions import MultiwayError
 from skmultiway.metrics._factors import read_factors
 
 
@@ -55,7 +56,9 @@ class ComponentMatch:
         """Return the matched columns of the factors of ``b``, in the order and signs of ``a``."""
         factors = read_factors(b, "b")[0]
         if len(factors) != len(self.signs) or factors[0].shape[1] <= self.order.max():
-            raise ValueError("b has other modes or components than were matched. Pass that model.")
+            raise MultiwayError(
+                "b has other modes or components than were matched. Pass that model."
+            )
         return [f[:, self.order] * signs for f, signs in zip(factors, self.signs, strict=True)]
 
     def __repr__(self) -> str:
@@ -141,14 +144,14 @@ def _check_comparable(
     shapes = [tuple(len(factor) for factor in factors) for factors in (ours, theirs)]
     both = f"a is a model of shape {shapes[0]} and b of shape {shapes[1]}"
     if len(ours) != len(theirs):
-        raise ValueError(f"{both}. They must have the same modes.")
+        raise MultiwayError(f"{both}. They must have the same modes.")
     chosen = range(len(ours)) if modes is None else modes
     compared = check_modes(chosen, "modes", len(ours), names)
     if not compared:
-        raise ValueError("modes is empty. List the modes to compare, or pass None for all.")
+        raise MultiwayError("modes is empty. List the modes to compare, or pass None for all.")
     for mode in compared:
         if shapes[0][mode] != shapes[1][mode]:
-            raise ValueError(
+            raise MultiwayError(
                 f"{both}, so mode {mode} cannot be compared. List the other modes in `modes`."
             )
     return compared
@@ -158,8 +161,8 @@ def _check_same_levels(a: Labels, b: Labels, compared: tuple[int, ...]) -> None:
     levels = tuple(own if mode in compared else None for mode, own in enumerate(a.levels or ()))
     try:
         Labels(a.mode_names, levels).check_same(b, first_mode=0)
-    except ValueError:
-        raise ValueError(
+    except MultiwayError:
+        raise MultiwayError(
             f"a and b were fitted to other modes or coordinates in the modes {compared}. List "
             "those that they share in `modes`, or pass their factors_ to compare by position."
         ) from None

@@ -8,6 +8,7 @@ from sklearn.model_selection import BaseCrossValidator
 
 from skmultiway._data import Cells
 from skmultiway._utils import Array, make_generator, public
+from skmultiway.exceptions import MultiwayError
 from skmultiway.model_selection._splitters import (
     Split,
     check_instance,
@@ -57,11 +58,13 @@ class CaseDeletion(BaseCrossValidator):
         check_instance(self, CaseDeletion)
         if X is None:
             if self.n_splits is None:
-                raise ValueError("With n_splits=None, there is a split per cell. Pass as_cells(X).")
+                raise MultiwayError(
+                    "With n_splits=None, there is a split per cell. Pass as_cells(X)."
+                )
             return self.n_splits
         n_cells = len(require_cells(X, "CaseDeletion"))
         if n_cells < (self.n_splits or 2):
-            raise ValueError(
+            raise MultiwayError(
                 f"n_splits={self.n_splits} needs at least {self.n_splits or 2} cells, but X has "
                 f"{n_cells}. Lower n_splits, or pass more cells."
             )
@@ -103,7 +106,7 @@ def _spread(cells: Cells, group_of: Array, rng: np.random.Generator) -> None:
             return
         for pair in zip(stuck, rng.integers(len(cells), size=len(stuck)), strict=True):
             group_of[list(pair)] = group_of[list(pair[::-1])]
-    raise ValueError(
+    raise MultiwayError(
         "X has too few observed cells to spread them so that every level keeps one to train on. "
         "Raise n_splits, or leave out the levels that are nearly empty."
     )

@@ -10,9 +10,9 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import ShuffleSplit, check_cv
 
 from skmultiway._data import Cells, as_cells, check_multiway
-from skmultiway._utils import Array, check_choice, is_integer, make_generator, public
+from skmultiway._utils import Array, check_choice, is_integer, make_generator, public, run_tasks
 from skmultiway.decomposition._interface import ModelInterface, refuse
-from skmultiway.exceptions import DegeneracyWarning, UniquenessWarning
+from skmultiway.exceptions import DegeneracyWarning, MultiwayError, UniquenessWarning
 from skmultiway.model_selection._case_deletion import CaseDeletion
 from skmultiway.model_selection._comparison import RankComparison
 from skmultiway.model_selection._criteria import convex_hull, eastment_krzanowski
@@ -30,7 +30,6 @@ from skmultiway.model_selection._splitters import (
 from skmultiway.model_selection._steps import (
     is_chunked,
     last_model,
-    run_fits,
     sample_shape_of,
     takes_cells,
 )
@@ -143,7 +142,7 @@ def compare_ranks(
     2
     """
     if isinstance(X, BaseEstimator | type) and not isinstance(estimator, BaseEstimator | type):
-        raise ValueError("The estimator comes first: compare_ranks(estimator, X, n_components).")
+        raise MultiwayError("The estimator comes first: compare_ranks(estimator, X, n_components).")
     model = last_model(estimator)
     candidates = _check_candidates(n_components, not model.has_size_per_mode)
     _check_unambiguous(n_components, estimator, X)
@@ -155,7 +154,7 @@ def compare_ranks(
 
     def run(parts: Sequence[tuple[Any, Split | None]]) -> list[list[Trial]]:
         tasks = [(estimator, size, *part, weighs) for size in candidates for part in parts]
-        done = run_fits(run_trial, tasks, X, n_jobs=n_jobs, verbose=verbose)
+        done = run_tasks(run_trial, tasks, n_jobs=n_jobs, verbose=verbose, reads_dask=is_chunked(X))
         return [done[start : start + len(parts)] for start in range(0, len(done), len(parts))]
 
     name, parts = halves or _make_splits(cv, estimator, X, len(candidates))
@@ -176,7 +175,9 @@ def _compare(
     messages = [_messages(*row) for row in trials]
     if not np.isfinite(means).any():
         reason = next(iter(messages[0]), "Its predictions are not finite. Try another cv.")
-        raise ValueError(f"No candidate could be scored. With the size {candidates[0]}: {reason}")
+        raise MultiwayError(
+            f"No candidate could be scored. With the size {candidates[0]}: {reason}"
+        )
     table: dict[str, Any] = {
         "n_components": candidates,
         **{name: _column(whole, name) for name in ("n_parameters", "explained_variance")},
@@ -219,7 +220,7 @@ def _check_candidates(n_components: Any, multilinear: bool) -> list[Any]:
     parts = [tuple(size) if np.iterable(size) and not multilinear else (size,) for size in sizes]
     valid = all(part and all(is_integer(n) and n > 0 for n in part) for part in parts)
     if not valid or not 0 < len(sizes) <= _MOST_CANDIDATES:
-        raise ValueError(
+        raise MultiwayError(
             f"n_components must list from 1 to {_MOST_CANDIDATES} candidates, each a positive "
             f"integer{'' if multilinear else ' or a tuple of them'}; got {n_components!r:.200}."
         )
@@ -235,7 +236,7 @@ def _check_unambiguous(sizes: Any, estimator: Any, X: Any) -> None:
         return
     if len(sizes) == model.n_sizes(check_multiway(X, sample_shape_of(estimator)).ndim):
         one, name = tuple(map(int, sizes)), type(model.estimator).__name__
-        raise ValueError(
+        raise MultiwayError(
             f"n_components={one} is ambiguous for {name}. Pass [{one}] for that one "
             f"size, or {list(dict.fromkeys(one))} for candidates with the same size in each mode."
         )
@@ -246,7 +247,7 @@ def _check_cv(cv: Any, estimator: Any, X: Any) -> Any:
         refuse_class(cv)
     model = last_model(estimator)
     if isinstance(cv, LeaveCrossedLevelsOut) and not model.predicts_fibres:
-        raise ValueError(
+        raise MultiwayError(
             f"{type(model.estimator).__name__} fits each fibre on its own, and crossed levels hold "
             "out whole fibres, so it could predict nothing. Use LeaveLevelsOut or CaseDeletion."
         )
@@ -290,7 +291,7 @@ def _make_splits(
     else:
         needs_cells = isinstance(cv, LeaveCrossedLevelsOut | CaseDeletion)
     if (needs_cells or isinstance(X, Cells)) and not takes_cells(estimator):
-        raise ValueError(
+        raise MultiwayError(
             "The pipeline has a step from outside skmultiway, which cannot take cells. Pass an "
             "array, and a splitter over samples such as cv=LeaveLevelsOut()."
         )
@@ -298,10 +299,12 @@ def _make_splits(
         X = as_cells(X, sample_shape=sample_shape_of(estimator))
     n_splits = cv.get_n_splits(X)
     if not n_splits:
-        raise ValueError("cv gives no splits. A generator can be used once; pass a list of them.")
+        raise MultiwayError(
+            "cv gives no splits. A generator can be used once; pass a list of them."
+        )
     items = number_items(count_items(X), n_splits)
     if (n_fits := n_candidates * (n_splits + 1)) > _MOST_FITS:
-        raise ValueError(
+        raise MultiwayError(
             f"{n_candidates:,} candidates and {n_splits:,} splits take {n_fits:,} fits, and the "
             f"limit is {_MOST_FITS:,}. Use fewer of either, or cv=SingleFit() to leave out each "
             "cell at one fit per candidate."
@@ -316,12 +319,12 @@ def _check_splits(given: Iterable[Any], X: Any, items: Array) -> list[Split]:
     try:
         splits = [(items[np.asarray(train)], items[np.asarray(test)]) for train, test in given]
     except IndexError as error:
-        raise ValueError(
+        raise MultiwayError(
             f"cv does not index the {len(items):,} {unit} of X ({error}). {remedy}"
         ) from None
     n_reached = 1 + max(part.max(initial=-1) for split in splits for part in split)
     if isinstance(X, Cells) and n_reached <= max(X.array_shape) < len(X):
-        raise ValueError(
+        raise MultiwayError(
             f"cv uses only the first {n_reached} of the {len(X):,} cells of X. {remedy}"
         )
     return splits

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import hadamard
 
 from skmultiway._utils import Array
+from skmultiway.exceptions import MultiwayError
 
 
 def deal_halves(
@@ -21,7 +22,7 @@ def deal_halves(
         members.setdefault(groups[level], []).append(level)
     packs, n_parts = list(members.values()), 2 ** n_splits.bit_length()
     if len(packs) < n_parts:
-        raise ValueError(
+        raise MultiwayError(
             f"n_splits={n_splits} needs {n_parts} levels, or groups, with observed cells; got "
             f"{len(packs)}. {'Lower n_splits, split' if n_splits > 1 else 'Split'} another mode, "
             "or use more groups."

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from skmultiway._utils import Array, public
+from skmultiway.exceptions import MultiwayError
 from skmultiway.model_selection._sizes import candidate_sizes, sizes_of, spell_out
 from skmultiway.model_selection._support import CHECKS, log_fit, noise_fit, weigh
 
@@ -56,7 +57,7 @@ def best_supported(cv_results: Mapping[str, Any], *, metric: str = "score") -> i
     """
     scores, params = _split_scores(cv_results, metric), spell_out(list(cv_results["params"]))
     if (scores > 1 + _ROUNDING).any():
-        raise ValueError(
+        raise MultiwayError(
             f"best_supported needs a share explained, but {metric!r} reaches "
             f"{np.nanmax(scores):.3g}. Use the default scoring, rank_evidence or 'r2'."
         )
@@ -158,7 +159,7 @@ def within_one_standard_error(means: Array, errors: Array) -> Array:
 def _ranked(means: Array) -> Array:
     scored = np.flatnonzero(np.isfinite(means))
     if not len(scored):
-        raise ValueError(
+        raise MultiwayError(
             "No candidate has a score in every split, so none can be chosen. Search with "
             "error_score='raise' to see why the fits or the scores failed."
         )
@@ -167,7 +168,7 @@ def _ranked(means: Array) -> Array:
 
 def _split_scores(cv_results: Mapping[str, Any], metric: str) -> Array:
     if not hasattr(cv_results, "keys"):
-        raise ValueError(
+        raise MultiwayError(
             f"cv_results must be a search's cv_results_; got a {type(cv_results).__name__}."
         )
     keys = (f"split{split}_test_{metric}" for split in itertools.count())
@@ -175,7 +176,7 @@ def _split_scores(cv_results: Mapping[str, Any], metric: str) -> Array:
     if not columns:
         prefix = "split0_test_"
         found = [key.removeprefix(prefix) for key in cv_results if key.startswith(prefix)]
-        raise ValueError(
+        raise MultiwayError(
             f"cv_results has no column {prefix + str(metric)!r}; its metrics are {found}. Name "
             "one with functools.partial(rule, metric=...)."
         )

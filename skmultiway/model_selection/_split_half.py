@@ -19,10 +19,12 @@ from skmultiway._utils import (
     name_component,
     public,
     report,
+    run_tasks,
 )
+from skmultiway.exceptions import MultiwayError
 from skmultiway.inspection._groups import read_groups
 from skmultiway.model_selection._groups import deal_halves
-from skmultiway.model_selection._steps import last_model, run_fits, sample_shape_of, takes_cells
+from skmultiway.model_selection._steps import is_chunked, last_model, sample_shape_of, takes_cells
 
 _MOST_SPLITS = 255
 
@@ -180,18 +182,19 @@ def split_half(
     """
     model = last_model(estimator, "split_half")
     if (n_splits := check_integer(n_splits, "n_splits")) > _MOST_SPLITS:
-        raise ValueError(f"n_splits must be at most {_MOST_SPLITS}; got {n_splits}. 3 is usual.")
+        raise MultiwayError(f"n_splits must be at most {_MOST_SPLITS}; got {n_splits}. 3 is usual.")
     data = _read(estimator, X, mode)
     labels = data.labels
     mode = check_mode(mode, "mode", data.ndim, labels.mode_names)
     if reason := model.why_not_split(mode, data.ndim, labels.mode_names):
-        raise ValueError(f"split_half cannot halve {labels.name_mode(mode)}, since {reason}")
+        raise MultiwayError(f"split_half cannot halve {labels.name_mode(mode)}, since {reason}")
     rng = make_generator(random_state) if check_flag(shuffle, "shuffle") else None
     groups = read_groups(groups, data.shape[mode], labels.levels[mode] if labels.levels else None)
     pairs = deal_halves(data.observed().level_counts[mode] > 0, groups, n_splits, rng)
     parts = [None] * (n_splits > 1) + [half for pair in pairs for half in pair]
     tasks = [(estimator, data, mode, part) for part in parts]
-    fits, troubles = zip(*run_fits(_fit, tasks, X, n_jobs=n_jobs, verbose=verbose), strict=True)
+    done = run_tasks(_fit, tasks, n_jobs=n_jobs, verbose=verbose, reads_dask=is_chunked(X))
+    fits, troubles = zip(*done, strict=True)
     report(trouble for of_one_fit in troubles for trouble in of_one_fit)
     if n_splits == 1:
         return _compare(fits, pairs[0], mode, labels, None)
@@ -239,7 +242,7 @@ def _take(estimator: Any, data: Multiway, mode: int, levels: Array) -> Any:
     if data.cells is None and sample_shape_of(estimator) is None and plain:
         return (X if hasattr(X, "dims") else data.values)[(slice(None),) * mode + (levels,)]
     if not takes_cells(estimator):
-        raise ValueError(
+        raise MultiwayError(
             "A pipeline with steps from outside skmultiway can only have its samples split, in an "
             "array. Pass an array and mode=0."
         )
@@ -255,8 +258,8 @@ def _fit(
     try:
         with collect_warnings() as troubles:
             return clone(estimator).fit(X), troubles
-    except ValueError as error:
-        raise ValueError(
+    except MultiwayError as error:
+        raise MultiwayError(
             f"{'X' if half is None else 'A half of X'} could not be fitted: {error}"
         ) from error
 

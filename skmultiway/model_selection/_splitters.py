@@ -17,6 +17,7 @@ from skmultiway._utils import (
     make_generator,
     public,
 )
+from skmultiway.exceptions import MultiwayError
 
 Split = tuple[Array, Array]
 _MOST_INDICES = int(MEMORY_LIMIT) // 4  # as int32; a search holds those of all its splits at once
@@ -24,7 +25,7 @@ _MOST_INDICES = int(MEMORY_LIMIT) // 4  # as int32; a search holds those of all 
 
 def require_cells(X: Any, needed_by: str) -> Cells:
     if not isinstance(X, Cells):
-        raise ValueError(
+        raise MultiwayError(
             f"{needed_by} splits the cells of an array, but scikit-learn can only slice the "
             f"samples of a plain one. Pass as_cells(X) in place of X; got a {type(X).__name__}."
         )
@@ -33,7 +34,7 @@ def require_cells(X: Any, needed_by: str) -> Cells:
 
 def refuse_class(splitter: type) -> NoReturn:
     name = splitter.__name__
-    raise ValueError(f"cv must be a splitter, not a class: write cv={name}(), with parentheses.")
+    raise MultiwayError(f"cv must be a splitter, not a class: write cv={name}(), with parentheses.")
 
 
 def check_instance(self: Any, splitter: type) -> None:
@@ -53,7 +54,7 @@ def check_n_splits(n_splits: Any) -> int | None:
 def number_items(n_items: int, n_splits: int) -> Array:
     """Return the indices that splits are taken from, or refuse more splits than can be held."""
     if n_splits * n_items > _MOST_INDICES:
-        raise ValueError(
+        raise MultiwayError(
             f"{n_splits:,} splits of {n_items:,} items need more than the {_MOST_INDICES:,} "
             "indices that can be held. Use fewer splits. To leave out each cell at one fit per "
             "candidate, use cv=SingleFit(), in a search with scoring=press_scorer."
@@ -117,7 +118,7 @@ class LeaveLevelsOut(BaseCrossValidator):
         self.shuffle = check_flag(shuffle, "shuffle")
         self.random_state = random_state
         if random_state is not None and not shuffle:
-            raise ValueError(
+            raise MultiwayError(
                 "random_state has no effect unless shuffle=True. Set it, or drop both."
             )
 
@@ -127,7 +128,7 @@ class LeaveLevelsOut(BaseCrossValidator):
         if X is not None:
             return self._read(X)[2]
         if self.n_splits is None:
-            raise ValueError("With n_splits=None, the number of splits depends on X. Pass X.")
+            raise MultiwayError("With n_splits=None, the number of splits depends on X. Pass X.")
         return self.n_splits
 
     def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[Split]:
@@ -151,7 +152,7 @@ class LeaveLevelsOut(BaseCrossValidator):
         n_levels = int(observed.sum())
         if n_levels < (self.n_splits or 2):
             remedy = f"Lower n_splits to {n_levels}, or leave" if n_levels > 1 else "Leave"
-            raise ValueError(
+            raise MultiwayError(
                 f"n_splits={self.n_splits} needs at least {self.n_splits or 2} levels with "
                 f"observed cells, but mode {mode} has {n_levels}. {remedy} out levels of another "
                 "mode."
@@ -208,7 +209,7 @@ class LeaveCrossedLevelsOut(BaseCrossValidator):
         if not np.iterable(n_groups):
             check_integer(n_groups, "n_groups", 2)
         elif sum(check_integer(n, "Each of n_groups") > 1 for n in n_groups) < 2:
-            raise ValueError(
+            raise MultiwayError(
                 f"n_groups={n_groups!r} splits fewer than two modes, so nothing crosses. For one "
                 "mode, use LeaveLevelsOut."
             )
@@ -217,7 +218,7 @@ class LeaveCrossedLevelsOut(BaseCrossValidator):
         """Return the number of splits of these ``Cells``."""
         check_instance(self, LeaveCrossedLevelsOut)
         if X is None:
-            raise ValueError("The number of splits depends on the modes of X. Pass as_cells(X).")
+            raise MultiwayError("The number of splits depends on the modes of X. Pass as_cells(X).")
         return len(self._crossings(X)[1])
 
     def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[Split]:
@@ -235,7 +236,7 @@ class LeaveCrossedLevelsOut(BaseCrossValidator):
         given: Any = self.n_groups
         counts = [int(n) for n in ([given] * n_modes if is_integer(given) else given)]
         if len(counts) != n_modes:
-            raise ValueError(
+            raise MultiwayError(
                 f"n_groups must be one integer, or one for each of the {n_modes} modes; got "
                 f"{given!r}."
             )
@@ -250,7 +251,7 @@ def _groups_of_cells(cells: Cells, mode: int, counts: list[int]) -> Array:
     observed = _observed_levels(cells, mode)
     if observed.sum() < counts[mode]:
         lengths = (int(_observed_levels(cells, m).sum()) for m in range(len(counts)))
-        raise ValueError(
+        raise MultiwayError(
             f"n_groups asks for {counts[mode]} groups in {Labels(cells.mode_names).name_mode(mode)}"
             f", which has {observed.sum()} levels with observed cells. Use fewer groups, or one "
             f"number per mode: n_groups={tuple(map(min, counts, lengths))}."

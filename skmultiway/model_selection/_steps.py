@@ -1,16 +1,13 @@
-"""The decomposition at the end of a pipeline, what its steps can take, and where its fits run."""
+"""The decomposition at the end of a pipeline, and what its steps can take."""
 
-from collections.abc import Callable, Sequence
-from contextlib import nullcontext
 from typing import Any
 
-from joblib import parallel_config
 from sklearn.pipeline import Pipeline
 
 from skmultiway._data import MultiwayEstimator, is_dask_array
-from skmultiway._utils import run_tasks
 from skmultiway.decomposition._interface import ModelInterface
 from skmultiway.decomposition._wrappers import all_steps, interface_of
+from skmultiway.exceptions import MultiwayError
 
 
 def last_model(estimator: Any, needed_by: str = "compare_ranks") -> ModelInterface:
@@ -18,12 +15,12 @@ def last_model(estimator: Any, needed_by: str = "compare_ranks") -> ModelInterfa
         estimator = estimator.steps[-1][1]
     if isinstance(estimator, type):
         name = estimator.__name__
-        raise ValueError(
+        raise MultiwayError(
             f"{needed_by} takes an estimator, not a class: write {name}(), not {name}."
         )
     model = interface_of(estimator)
     if model is None:
-        raise ValueError(
+        raise MultiwayError(
             f"{needed_by} takes a PARAFAC or other decomposition, or a Pipeline that ends in one; "
             f"got {estimator!r:.200}. Leave out any later steps, as in pipeline[:-1]."
         )
@@ -42,11 +39,3 @@ def sample_shape_of(estimator: Any) -> Any:
 
 def is_chunked(X: Any) -> bool:
     return is_dask_array(X.data if hasattr(X, "dims") else X)
-
-
-def run_fits(
-    function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], X: Any, **options: Any
-) -> list[Any]:
-    """Like ``run_tasks``, but on threads for a Dask array: another process lacks our scheduler."""
-    with parallel_config("threading") if is_chunked(X) else nullcontext():
-        return run_tasks(function, tasks, **options)

@@ -10,6 +10,7 @@ from sklearn.utils import _safe_indexing
 from skmultiway._utils import collect_warnings
 from skmultiway.decomposition._interface import ModelInterface
 from skmultiway.decomposition._wrappers import preprocess
+from skmultiway.exceptions import MultiwayError
 from skmultiway.inspection import influence
 from skmultiway.model_selection._evidence import replicate
 from skmultiway.model_selection._splitters import Split
@@ -69,7 +70,7 @@ def _describe(trial: Trial, model: ModelInterface, X: Any) -> None:
         with collect_warnings() as caught:
             try:
                 trial.figures[name] = column()
-            except ValueError as error:  # it may not hold under a constraint, say
+            except MultiwayError as error:  # it may not hold under a constraint, say
                 trial.remarks.append(f"No {name}: {error}")
         trial.remarks.extend(f"{name}: {warning}" for warning in caught)
 

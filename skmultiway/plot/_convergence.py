@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from skmultiway._utils import Array, public
+from skmultiway.exceptions import MultiwayError
 from skmultiway.plot._display import PANEL, Display, takes_arrays
 from skmultiway.plot._levels import Levels
 from skmultiway.plot._series import draw_line, label_panel, scale_losses
@@ -82,7 +83,9 @@ class ConvergenceDisplay(Display):
         """
         curve, starts = (np.asarray(x, dtype=float) for x in (self.loss_curve, self.start_losses))
         if not np.isfinite(curve).any():
-            raise ValueError("The sums of squares overflowed. Divide X by a constant, and refit.")
+            raise MultiwayError(
+                "The sums of squares overflowed. Divide X by a constant, and refit."
+            )
         self._open(ax, [PANEL] * 2)
         state = "converged" if self.converged else "not converged"
         panels = [

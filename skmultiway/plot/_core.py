@@ -9,6 +9,7 @@ import numpy as np
 
 from skmultiway._utils import check_integer, name_component, public
 from skmultiway.decomposition import CoreShares
+from skmultiway.exceptions import MultiwayError
 from skmultiway.plot._display import Display, takes_arrays
 from skmultiway.plot._levels import Levels
 from skmultiway.plot._style import BLUE, LIMIT, ORANGE
@@ -91,7 +92,7 @@ class CoreDisplay(Display):
         core, n = self.shares, check_integer(self.max_entries, "max_entries")
         n = min(n, len(core.values))
         if n > _MOST_ENTRIES:
-            raise ValueError(f"max_entries must be at most {_MOST_ENTRIES}; got {n}.")
+            raise MultiwayError(f"max_entries must be at most {_MOST_ENTRIES}; got {n}.")
         pairs = zip(core.indices[:n].tolist(), core.values, strict=False)
         names = [f"({', '.join(map(name_component, i))}) = {short(v)}" for i, v in pairs]
         entries = Levels.named("core entry", names)

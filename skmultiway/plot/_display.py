@@ -14,6 +14,7 @@ from skmultiway._data import Labels
 from skmultiway._utils import Array, import_extra
 from skmultiway.decomposition._interface import ModelInterface
 from skmultiway.decomposition._wrappers import find_model
+from skmultiway.exceptions import MultiwayError
 from skmultiway.plot._levels import Levels
 from skmultiway.plot._text import text_width, write
 
@@ -36,7 +37,7 @@ def takes_arrays(display: _Class) -> _Class:
     def checked(self: Any, *args: Any, **kwargs: Any) -> None:
         for value in (*args, *kwargs.values()):
             if isinstance(value, BaseEstimator) or type(value).__module__ in _RESULT_MODULES:
-                raise ValueError(
+                raise MultiwayError(
                     f"{display.__name__}(...) takes the arrays to draw; got a "
                     f"{type(value).__name__}. Use {' or '.join(calls)}."
                 )
@@ -97,11 +98,11 @@ class Display:
         axes_type = import_extra("matplotlib.axes", name).Axes
         panels = list(np.ravel(np.array(ax, dtype=object)))
         if not all(isinstance(panel, axes_type) for panel in panels):
-            raise ValueError(f"ax must be a matplotlib Axes, or several, or None; got {ax!r}.")
+            raise MultiwayError(f"ax must be a matplotlib Axes, or several, or None; got {ax!r}.")
         if len(panels) == n_panels:
             return panels
         if len(panels) != 1 or panels[0].get_subplotspec() is None:
-            raise ValueError(
+            raise MultiwayError(
                 f"This {name} has {n_panels} panel(s), but ax holds {len(panels)} Axes. Pass one "
                 "for each panel, or a single subplot to be divided."
             )

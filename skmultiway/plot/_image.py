@@ -7,7 +7,8 @@ import numpy as np
 
 from skmultiway._utils import Array, import_extra
 from skmultiway.plot._display import Display
-from skmultiway.plot._text import format_numbers, write
+from skmultiway.plot._style import format_numbers
+from skmultiway.plot._text import write
 
 _SIDE = 2.3  # inches, of a matrix without names
 _NOISE = 0.2  # negative values up to this share of the peak do not call for a two-sided scale

@@ -9,14 +9,15 @@ import numpy as np
 from scipy.stats import median_abs_deviation
 
 from skmultiway._utils import MEMORY_LIMIT, Array, check_integer, check_mode, public
+from skmultiway.exceptions import MultiwayError
 from skmultiway.inspection import Influence, influence
 from skmultiway.plot._display import Display, takes_arrays
 from skmultiway.plot._levels import Levels
 from skmultiway.plot._names import name_points
 from skmultiway.plot._read import check_result, names_of
 from skmultiway.plot._series import point_entries
-from skmultiway.plot._style import BLUE, LIMIT, RED
-from skmultiway.plot._text import format_numbers, text_width, write
+from skmultiway.plot._style import BLUE, LIMIT, RED, format_numbers
+from skmultiway.plot._text import text_width, write
 
 _TIMES_THE_MEAN = 2.0
 _DEVIATIONS = 3.0
@@ -183,7 +184,7 @@ def _screen(points: Array) -> tuple[tuple[float, float], Array, Array]:
     """Return the two limits, the levels from the farthest out, and which are past a limit."""
     known = np.flatnonzero(np.isfinite(points).all(axis=1))
     if not len(known):
-        raise ValueError(
+        raise MultiwayError(
             "No level has a finite leverage and sum of squares. If the squares overflowed, divide "
             "X by a constant."
         )

@@ -9,12 +9,13 @@ import numpy as np
 
 from skmultiway._data import Labels
 from skmultiway._utils import Array, check_integer, check_modes, name_component, public
+from skmultiway.exceptions import MultiwayError
 from skmultiway.plot._display import Display, takes_arrays
 from skmultiway.plot._levels import Levels, name_mode
 from skmultiway.plot._names import name_points, to_name
 from skmultiway.plot._read import check_indices
-from skmultiway.plot._style import DARK_BLUE, RED, ZERO
-from skmultiway.plot._text import format_numbers, text_width, write
+from skmultiway.plot._style import DARK_BLUE, RED, ZERO, format_numbers
+from skmultiway.plot._text import text_width, write
 
 _LOOKS = ({"color": DARK_BLUE, "marker": "o"}, {"color": RED, "marker": "^"})
 
@@ -165,13 +166,15 @@ class JointDisplay(Display):
     def _check_dimensions(self) -> list[int]:
         n_axes = np.shape(self.first)[1]
         if n_axes < 2:
-            raise ValueError(
+            raise MultiwayError(
                 "A joint plot needs two components in both of its modes, and one of them has a "
                 "single one. Raise n_components, choose other modes, or use LoadingsDisplay."
             )
         shown = check_indices(self.dimensions, "dimensions", n_axes)
         if len(shown) != 2:
-            raise ValueError(f"dimensions must be a pair, such as (0, 1); got {self.dimensions!r}.")
+            raise MultiwayError(
+                f"dimensions must be a pair, such as (0, 1); got {self.dimensions!r}."
+            )
         return shown
 
 
@@ -180,7 +183,7 @@ def _check_average(core: Array, shape: tuple[int, ...], first: Array, second: Ar
     largest = float(np.nanmax(np.abs(first))) * float(np.nanmax(np.abs(second)))
     typical = float(np.nanmax(np.abs(core))) / np.sqrt(np.prod(shape, dtype=float))
     if largest < 1000 * np.finfo(first.dtype).eps * typical:
-        raise ValueError(
+        raise MultiwayError(
             "The average plane is zero, as it is when the array was centred across the other "
             "mode. Choose a plane of the core, such as component=0."
         )

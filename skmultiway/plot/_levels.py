@@ -10,6 +10,7 @@ import numpy as np
 
 from skmultiway._data import Labels
 from skmultiway._utils import Array, import_extra, is_integer, list_briefly
+from skmultiway.exceptions import MultiwayError
 from skmultiway.plot._text import one_line, text_width, write
 
 _NAME_PITCH = 0.165  # inches
@@ -36,7 +37,7 @@ class Levels:
             )
         given = np.asarray(given)
         if given.shape != (n_levels,):
-            raise ValueError(
+            raise MultiwayError(
                 f"{labels.name_mode(mode)} has {n_levels} levels, but its labels have shape "
                 f"{given.shape}. Give one label for each level."
             )
@@ -140,12 +141,12 @@ def check_level(value: Any, name: str, labels: Labels, mode: int, n_levels: int)
         if len(found) == 1:
             return found[0]
         if found:
-            raise ValueError(
+            raise MultiwayError(
                 f"{name}={value!r} labels the levels {list_briefly(found)} of "
                 f"{labels.name_mode(mode)}. Give one of these numbers."
             )
     by_label = "" if given is None else f", or a label that is no integer ({list_briefly(given)})"
-    raise ValueError(
+    raise MultiwayError(
         f"{name} must be a level of {labels.name_mode(mode)}: a number from 0 to {n_levels - 1}"
         f"{by_label}; got {value!r}."
     )

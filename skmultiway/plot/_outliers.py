@@ -9,6 +9,7 @@ import numpy as np
 
 from skmultiway._utils import Array, check_integer, public
 from skmultiway.decomposition._wrappers import preprocess
+from skmultiway.exceptions import MultiwayError
 from skmultiway.plot._display import Display, takes_arrays
 from skmultiway.plot._levels import Levels
 from skmultiway.plot._names import name_points
@@ -122,7 +123,9 @@ class OutlierMapDisplay(Display):
         cutoffs = np.array([self.score_cutoff, self.residual_cutoff], dtype=float)
         known = np.flatnonzero(np.isfinite(points).all(axis=1))
         if not len(known):
-            raise ValueError("No sample has enough observed cells for its distances to be drawn.")
+            raise MultiwayError(
+                "No sample has enough observed cells for its distances to be drawn."
+            )
         names = Levels.of(self._labels, 0, len(points)).names
         unusual, outlying = (points > cutoffs).T
         excess = (points / cutoffs)[np.arange(len(points)), outlying.astype(int)]

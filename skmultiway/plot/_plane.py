@@ -9,11 +9,12 @@ import numpy as np
 
 from skmultiway._linalg.mode_products import reduced_modes
 from skmultiway._utils import Array, check_integer, check_mode, name_component, public
+from skmultiway.exceptions import MultiwayError
 from skmultiway.plot._display import Display, takes_arrays
 from skmultiway.plot._names import name_points, to_name
 from skmultiway.plot._read import check_indices
-from skmultiway.plot._style import BLUE, ZERO
-from skmultiway.plot._text import format_numbers, text_width, write
+from skmultiway.plot._style import BLUE, ZERO, format_numbers
+from skmultiway.plot._text import text_width, write
 
 _MOST_FULL_POINTS = 100  # more are drawn smaller and paler, so that their density shows
 
@@ -105,7 +106,7 @@ class ComponentPlaneDisplay(Display):
             factor = found.estimator.core_.reshape(found.estimator.shape_[0], -1)
         if np.ndim(factor) != 2:
             modes = sorted({0, *(m for m in reduced_modes(factors) if factors[m].ndim == 2)})
-            raise ValueError(
+            raise MultiwayError(
                 f"This {type(found.estimator).__name__} has no single matrix of loadings in "
                 f"{found.labels.name_mode(mode)}. Choose a mode among {tuple(modes)}."
             )
@@ -152,13 +153,15 @@ class ComponentPlaneDisplay(Display):
 
     def _check_components(self) -> list[int]:
         if np.ndim(self.factor) != 2 or np.shape(self.factor)[1] < 2:
-            raise ValueError(
+            raise MultiwayError(
                 "A plane needs a factor with two or more components; got the shape "
                 f"{np.shape(self.factor)}. Raise n_components, or use LoadingsDisplay."
             )
         shown = check_indices(self.components, "components", np.shape(self.factor)[1])
         if len(shown) != 2:
-            raise ValueError(f"components must be a pair, such as (0, 1); got {self.components!r}.")
+            raise MultiwayError(
+                f"components must be a pair, such as (0, 1); got {self.components!r}."
+            )
         return shown
 
 

@@ -6,11 +6,12 @@ from typing import Any
 from skmultiway._data import Labels
 from skmultiway._utils import check_modes, is_integer
 from skmultiway.decomposition._interface import ModelInterface
+from skmultiway.exceptions import MultiwayError
 
 
 def check_result(result: Any, display: type, kinds: tuple[type, ...], source: str) -> None:
     if not isinstance(result, kinds):
-        raise ValueError(
+        raise MultiwayError(
             f"{display.__name__}.from_result takes the result of {source}; got "
             f"{type(result).__name__}."
         )
@@ -25,13 +26,13 @@ def check_pair(modes: Any, model: ModelInterface, display: type) -> tuple[int, i
     """Return the two modes of a sample that go up and across a panel."""
     n_modes = len(model.estimator.shape_)
     if n_modes < 3:
-        raise ValueError(
+        raise MultiwayError(
             f"{display.__name__} draws two modes of a sample, but this model is two-way. If the "
             "samples were flattened, fit with sample_shape; otherwise use LoadingsDisplay."
         )
     pair = check_modes(modes, "modes", n_modes, model.labels.mode_names)
     if len(pair) != 2 or 0 in pair:
-        raise ValueError(f"modes must be two modes other than 0, such as (1, 2); got {modes!r}.")
+        raise MultiwayError(f"modes must be two modes other than 0, such as (1, 2); got {modes!r}.")
     return pair[0], pair[1]
 
 
@@ -42,7 +43,7 @@ def check_indices(value: Any, name: str, n: int) -> list[int]:
     chosen = list(value) if isinstance(value, Iterable) else [value]
     valid = all(is_integer(index) and 0 <= index < n for index in chosen)
     if not chosen or not valid or len(set(chosen)) < len(chosen):
-        raise ValueError(f"{name} must be distinct numbers from 0 to {n - 1}; got {value!r}.")
+        raise MultiwayError(f"{name} must be distinct numbers from 0 to {n - 1}; got {value!r}.")
     return [int(index) for index in chosen]
 
 
@@ -50,7 +51,7 @@ def check_components(value: Any, n_components: int, most: int) -> list[int]:
     """Return the components to draw, if one figure can hold them."""
     chosen = check_indices(value, "components", n_components)
     if len(chosen) > most:
-        raise ValueError(
+        raise MultiwayError(
             f"{len(chosen)} components are too many for this figure. Choose at most {most}, such "
             "as components=range(5)."
         )

@@ -11,6 +11,7 @@ import numpy as np
 from skmultiway._data import Labels, Multiway
 from skmultiway._utils import Array, check_modes, public
 from skmultiway.decomposition._wrappers import preprocess
+from skmultiway.exceptions import MultiwayError
 from skmultiway.plot._display import takes_arrays
 from skmultiway.plot._image import ImageDisplay, colour_scale, residual_scale
 from skmultiway.plot._levels import Levels, check_level, name_mode
@@ -166,7 +167,7 @@ def _held_levels(at: Any, sample: Array, pair: tuple[int, int], labels: Labels) 
     is_dict = isinstance(given, Mapping)
     modes = check_modes(list(given), "at", sample.ndim, labels.mode_names) if is_dict else ()
     if not is_dict or not set(modes) <= set(others):
-        raise ValueError(
+        raise MultiwayError(
             f"at must be a dict from the modes that are not drawn, {others}, to a level of each; "
             f"got {at!r}."
         )

@@ -7,11 +7,11 @@ import numpy as np
 
 from skmultiway._linalg.mode_products import reduced_modes
 from skmultiway._utils import Array, check_modes, import_extra, name_component
+from skmultiway.exceptions import MultiwayError
 from skmultiway.plot._display import PANEL, Display
 from skmultiway.plot._levels import Levels
 from skmultiway.plot._read import check_components
-from skmultiway.plot._style import ZERO, style
-from skmultiway.plot._text import format_numbers
+from skmultiway.plot._style import ZERO, format_numbers, style
 
 ROW = 0.72  # the share of the distance between two names that the marks of one take
 _MOST_MARKED = 15  # levels of a line that each get a marker
@@ -36,7 +36,7 @@ class FactorDisplay(Display):
         if self.modes is not None:
             modes = check_modes(self.modes, "modes", len(factors), self.mode_names)
         if not modes or not set(modes) <= set(available):
-            raise ValueError(
+            raise MultiwayError(
                 f"modes must be among those with loadings to draw, {available}; got {self.modes!r}."
             )
         lengths, sizes = zip(*(np.shape(factors[mode]) for mode in modes), strict=True)

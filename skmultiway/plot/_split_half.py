@@ -11,6 +11,7 @@ import numpy as np
 from skmultiway._utils import Array, public
 from skmultiway.decomposition._interface import ModelInterface
 from skmultiway.decomposition._wrappers import find_model
+from skmultiway.exceptions import MultiwayError
 from skmultiway.model_selection import SplitHalf
 from skmultiway.plot._display import takes_arrays
 from skmultiway.plot._levels import Levels
@@ -140,7 +141,7 @@ def _lined_up(halves: Any, model: ModelInterface, modes: list[int]) -> tuple[Any
     whole = model.factors()
     ours, theirs = ([np.shape(f[m]) for m in modes if m < len(f)] for f in (halves[0], whole))
     if ours != theirs or len(whole) != len(halves[0]):
-        raise ValueError(
+        raise MultiwayError(
             f"The halves have loadings of the shapes {ours}, but reference has {theirs}. Pass the "
             "model that was split, fitted to all of X."
         )

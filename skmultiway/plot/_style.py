@@ -33,3 +33,12 @@ def style(component: int) -> dict[str, Any]:
     lap, place = divmod(component, len(colours))
     lap %= len(_DASHES)
     return {"color": colours[place], "linestyle": _DASHES[lap], "marker": _MARKERS[lap]}
+
+
+def format_numbers(*axes: Any) -> None:
+    """Write the ticks of linear axes in full, or under a power of ten if they would be long."""
+    from skmultiway.plot._ticks import PowerFormatter
+
+    for axis in axes:
+        axis.set_major_formatter(PowerFormatter())
+        axis.get_major_formatter().set_powerlimits((-4, 5))

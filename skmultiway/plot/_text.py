@@ -31,15 +31,6 @@ def short(value: float) -> str:
     return re.sub("^-", "\N{MINUS SIGN}", f"{float(f'{value:.3g}'):+g}")
 
 
-def format_numbers(*axes: Any) -> None:
-    """Write the ticks of linear axes in full, or under a power of ten if they would be long."""
-    from skmultiway.plot._ticks import PowerFormatter
-
-    for axis in axes:
-        axis.set_major_formatter(PowerFormatter())
-        axis.get_major_formatter().set_powerlimits((-4, 5))
-
-
 def text_width(texts: Sequence[str]) -> float:
     """Return about how many inches the widest of some small texts takes."""
     longest = sorted(texts, key=len)[-20:]

@@ -6,6 +6,7 @@ from scipy.interpolate import PchipInterpolator
 from skmultiway._data import INFINITE_CELLS
 from skmultiway._data._block import distinct_rows
 from skmultiway._utils import Array
+from skmultiway.exceptions import MultiwayError
 
 
 def interpolate_bands(X: Array, bands: Array, wavelengths: Array, mode: int, bridge: Array) -> None:
@@ -14,7 +15,7 @@ def interpolate_bands(X: Array, bands: Array, wavelengths: Array, mode: int, bri
     In a gap that also has cells outside the bands, only the cells in ``bridge`` are filled.
     """
     if np.isinf(X).any():
-        raise ValueError(INFINITE_CELLS)
+        raise MultiwayError(INFINITE_CELLS)
     if not X.size:
         return
     order = np.argsort(wavelengths)

@@ -9,7 +9,7 @@ import numpy as np
 
 from skmultiway._data import Multiway, as_result
 from skmultiway._utils import Array, check_flag, check_modes, public, warn
-from skmultiway.exceptions import MissingDataWarning
+from skmultiway.exceptions import MissingDataWarning, MultiwayError
 from skmultiway.preprocessing._base import BasePreprocessor
 from skmultiway.preprocessing._statistics import (
     Statistics,
@@ -156,7 +156,7 @@ class MultiwayScaler(BasePreprocessor):
         data = self._read_training(X) if same_samples else self._read_new(X)
         has_own = len(self._learned()) < len(self.means_) + len(self.scales_)
         if has_own and not (same_samples or self._is_training_cells(data)):
-            raise ValueError(
+            raise MultiwayError(
                 "Centring across a mode other than 0 and scaling within mode 0 discard each "
                 "sample's own means or size, so they have no inverse for new samples. For the "
                 "training samples, call the scaler's inverse_transform(X, same_samples=True)."
@@ -178,18 +178,18 @@ class MultiwayScaler(BasePreprocessor):
             return False
         try:
             self._labels.check_same(data.labels, first_mode=0)
-        except ValueError:
+        except MultiwayError:
             return False
         return True
 
 
 def _check_something_to_learn(array: Array) -> None:
     if np.isnan(array).all():
-        raise ValueError(
+        raise MultiwayError(
             "X has no observed cell: all cells are missing. Check how X was read and masked."
         )
     if not np.nanmax(np.abs(array)):
-        raise ValueError("X is all zeros, so it has no mean or scale. Check how X was read.")
+        raise MultiwayError("X is all zeros, so it has no mean or scale. Check how X was read.")
 
 
 def _warn_lost_cells(result: Array, given: Array) -> None:

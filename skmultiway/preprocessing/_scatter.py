@@ -12,6 +12,7 @@ from skmultiway._data import Multiway, is_dask_array
 from skmultiway._data._cells import cells_of
 from skmultiway._data._labels import find_levels, is_counting
 from skmultiway._utils import Array, check_choice, check_flag, check_mode, check_number, public
+from skmultiway.exceptions import MultiwayError
 from skmultiway.preprocessing._base import BasePreprocessor
 from skmultiway.preprocessing._interpolation import interpolate_bands
 
@@ -153,13 +154,13 @@ class ScatterMasker(BasePreprocessor):
         emission, excitation, modes = self._wavelengths(data)
         mask, zeros = self._find_bands(emission, excitation)
         if (mask | zeros).all():
-            raise ValueError(
+            raise MultiwayError(
                 "The bands cover every cell. Narrow them, and check that emission and excitation "
                 "are not swapped (emission_mode, excitation_mode)."
             )
         interpolate = check_choice(self.fill, "fill", ("nan", "interpolate")) == "interpolate"
         if interpolate and len(np.unique(emission)) < emission.size:
-            raise ValueError(
+            raise MultiwayError(
                 "An emission wavelength occurs twice, so the bands cannot be interpolated. "
                 "Average or drop the repeats, or use fill='nan'."
             )
@@ -236,7 +237,7 @@ class ScatterMasker(BasePreprocessor):
     def _wavelengths(self, data: Multiway) -> tuple[Array, Array, tuple[int, int]]:
         """Return emission and excitation, each shaped to broadcast along its mode; their modes."""
         if data.ndim < 3:
-            raise ValueError(
+            raise MultiwayError(
                 f"X must be sample x emission x excitation; got shape {data.shape}. For flattened "
                 "samples pass sample_shape=(n_emission, n_excitation), and for one sample add a "
                 "mode: X[None], or X.expand_dims('sample')."
@@ -247,14 +248,14 @@ class ScatterMasker(BasePreprocessor):
         em = em or (2 if ex == 1 else 1)
         ex = ex or (1 if em == 2 else 2)
         if em == ex:
-            raise ValueError(
+            raise MultiwayError(
                 f"Emission and excitation are both {data.labels.name_mode(em)}. "
                 "Set emission_mode and excitation_mode to two modes."
             )
         emission = _check_wavelengths(data, "emission", self.emission, em)
         excitation = _check_wavelengths(data, "excitation", self.excitation, ex)
         if assumed and emission.min() < excitation.min() and emission.max() < excitation.max():
-            raise ValueError(
+            raise MultiwayError(
                 f"Mode 1 ({emission.min():g} to {emission.max():g} nm) lies below mode 2 "
                 f"({excitation.min():g} to {excitation.max():g} nm), so it may be the excitation. "
                 "Say which is which with emission_mode and excitation_mode."
@@ -295,7 +296,7 @@ def _find_mode(data: Multiway, role: str, given: Any) -> int | None:
     else:
         mode = check_mode(given, f"{role}_mode", data.ndim, names)
     if mode == 0:
-        raise ValueError(
+        raise MultiwayError(
             f"The {role} cannot be mode 0, which holds the samples. Transpose X, or correct "
             f"{role}_mode."
         )
@@ -307,7 +308,7 @@ def _check_wavelengths(data: Multiway, role: str, given: Any, mode: int) -> Arra
     own = None if data.labels.only_counts(mode) else data.labels.of(mode)
     given = own if given is None else given
     if given is None:
-        raise ValueError(
+        raise MultiwayError(
             f"ScatterMasker needs the {role} wavelengths, and {where} of X has no labels. "
             f"Pass {role}=[...] in nm, or a DataArray with wavelengths as coordinates."
         )
@@ -317,18 +318,18 @@ def _check_wavelengths(data: Multiway, role: str, given: Any, mode: int) -> Arra
         wavelengths = np.array(np.nan)
     low, high = _NANOMETRES
     if not ((wavelengths >= low) & (wavelengths <= high)).all():
-        raise ValueError(
+        raise MultiwayError(
             f"The {role} wavelengths, of {where}, must be numbers from {low:g} to {high:g} nm. "
             f"Pass {role}=[...] in nm, or set {role}_mode."
         )
     if wavelengths.shape != (data.shape[mode],):
-        raise ValueError(
+        raise MultiwayError(
             f"{role} has shape {wavelengths.shape}, but {where} of X has {data.shape[mode]} levels "
             f"(X has shape {data.shape}). Give one wavelength per level, or set {role}_mode."
         )
     order = np.arange(1) if own is None else find_levels(own, wavelengths)
     if (order >= 0).all() and not is_counting(order):
-        raise ValueError(
+        raise MultiwayError(
             f"{role} lists the labels of {where} of X in another order. Leave {role} out, and the "
             "labels are used."
         )
@@ -341,7 +342,7 @@ def _check_below(below: Any) -> bool | str:
     try:
         return check_flag(below, "below")
     except ValueError:
-        raise ValueError(f"below must be True, False or 'zero'; got {below!r}.") from None
+        raise MultiwayError(f"below must be True, False or 'zero'; got {below!r}.") from None
 
 
 def _check_width(width: Any, name: str) -> tuple[float, float]:

@@ -18,7 +18,7 @@ from skmultiway._data._labels import find_levels, is_counting, plain
 from skmultiway._linalg.conventions import power_of_two
 from skmultiway._linalg.products import khatri_rao
 from skmultiway._utils import Array, check_integer, public, warn
-from skmultiway.exceptions import MissingDataWarning, UniquenessWarning
+from skmultiway.exceptions import MissingDataWarning, MultiwayError, UniquenessWarning
 from skmultiway.regression._components import find_weights, inner_coefficients
 from skmultiway.regression._imputation import complete, fill
 
@@ -113,15 +113,15 @@ class NPLSRegression(
         seen: Any = ~np.isnan(rows)
         known, present = seen.any(axis=0), seen.any(axis=1)
         if not known.any():
-            raise ValueError("X has no observed cell: all are missing. Check how X was read.")
+            raise MultiwayError("X has no observed cell: all are missing. Check how X was read.")
         rows, Y = rows[np.ix_(present, known)], y.reshape(len(y), -1)[present]
         if size > min(rows.shape) or len(rows) < 2:
-            raise ValueError(
+            raise MultiwayError(
                 f"n_components={size} is too many for X with n_samples={len(rows)} and n_features="
                 f"{rows.shape[1]} observed. Use fewer components, or more samples."
             )
         if not (np.nanmax(rows, axis=0) > np.nanmin(rows, axis=0)).any():
-            raise ValueError(
+            raise MultiwayError(
                 "X is all zeros, or the same in every sample, so it can predict nothing. Check how "
                 "X was read."
             )
@@ -215,7 +215,7 @@ class NPLSRegression(
 
     def _check_y(self, y: Any, data: Multiway) -> Array:
         if y is None:
-            raise ValueError(
+            raise MultiwayError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
             )
         if np.ma.isMaskedArray(y):
@@ -224,13 +224,13 @@ class NPLSRegression(
             y, dtype=np.float64, ensure_2d=False, ensure_all_finite=False, input_name="y"
         )
         if len(values) != data.shape[0]:
-            raise ValueError(
+            raise MultiwayError(
                 f"X has {data.shape[0]} samples, but y has shape {values.shape}. Pass one value or "
                 "one row for each sample."
             )
         unknown = np.flatnonzero(~np.isfinite(values.reshape(len(values), -1)).all(axis=1))
         if len(unknown):
-            raise ValueError(
+            raise MultiwayError(
                 f"y is NaN or infinity for samples {data.labels.name_levels(0, unknown)}. Fit to "
                 "the samples whose responses are known, and predict the others."
             )
@@ -246,7 +246,7 @@ def _check_same_order(y: Any, data: Multiway) -> None:
         return
     order = find_levels(ours, given := plain(theirs))
     if (order >= 0).all() and not is_counting(order) and not is_counting(given):
-        raise ValueError(
+        raise MultiwayError(
             "y has the sample labels of X, but in another order. Put y in the order of X, as with "
             "y.loc[labels]."
         )

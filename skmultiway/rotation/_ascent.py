@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from skmultiway._linalg.mode_products import Factors, cross, orthonormal, project
-from skmultiway._linalg.products import mode_product
+from skmultiway._linalg.products import mode_product, polar
 from skmultiway._utils import Array
 
 
@@ -33,8 +33,7 @@ class Goal(NamedTuple):
             return identity[:, linear_sum_assignment(gains, maximize=True)[1]]
         by_turn = cross(array, gradient, mode)
         # The trace is largest with no turn, so this only settles what the gradient leaves open.
-        left, _, right = np.linalg.svd(by_turn + 1e-12 * np.abs(by_turn).max() * identity)
-        return left @ right
+        return polar(by_turn + 1e-12 * np.abs(by_turn).max() * identity)
 
     def random_turn(self, mode: int, size: int, rng: np.random.Generator) -> Array:
         if mode in self.permuted:

@@ -9,6 +9,7 @@ import numpy as np
 
 from skmultiway._utils import Array, format_table, import_extra, public
 from skmultiway.decomposition._wrappers import unwrap
+from skmultiway.exceptions import MultiwayError
 from skmultiway.rotation._rotate import Rotator
 from skmultiway.rotation._simplicity import simplicity
 
@@ -100,7 +101,7 @@ def compare_rotations(
     rotator = Rotator(model, "compare_rotations", n_init, max_iter, tol, random_state)
     modes = rotator.modes
     if len(modes) > _MOST_MODES:
-        raise ValueError(
+        raise MultiwayError(
             f"The {len(modes)} reduced modes have {2 ** len(modes):,} subsets, too many to "
             "compare. Call rotate for those that matter."
         )

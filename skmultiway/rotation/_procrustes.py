@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from skmultiway._linalg.mode_products import orthonormal, squared_norm
+from skmultiway._linalg.products import polar
 from skmultiway._utils import Array
 
 _RANDOM_STARTS = 30  # a partial target has local minima, and reflections lie apart from rotations
@@ -22,8 +23,7 @@ def orthogonal_turn(basis: Array, target: Array) -> Array:
     # The directions that the target leaves open turn as little as they can.
     spare = values <= _NEGLIGIBLE * values[0]
     if spare.any():
-        inner = np.linalg.svd(right[spare] @ left[:, spare])
-        left[:, spare] = left[:, spare] @ (inner[0] @ inner[2]).T
+        left[:, spare] = left[:, spare] @ polar(right[spare] @ left[:, spare]).T
     if (given == given[:1]).all():  # for whole columns, that is the solution
         return left @ right
     rng, exact = np.random.default_rng(0), 1e-24 * (size + squared_norm(target))

@@ -22,6 +22,7 @@ from skmultiway._utils import (
 )
 from skmultiway.decomposition._interface import ModelInterface
 from skmultiway.decomposition._wrappers import all_steps, find_model
+from skmultiway.exceptions import MultiwayError
 from skmultiway.rotation._ascent import Goal, Search, maximise
 
 
@@ -128,14 +129,14 @@ class Rotator:
         if core is not None:
             check_choice(core, "core, unless None,", ["variance", "diagonal", "superdiagonal"])
         if modes is not None and core != "diagonal":
-            raise ValueError(f"diagonal_modes is only for core='diagonal'; got core={core!r}.")
+            raise MultiwayError(f"diagonal_modes is only for core='diagonal'; got core={core!r}.")
         if core in (None, "variance"):
             return ()
         diagonal = tuple(self.modes[-2:] if core == "diagonal" else self.modes)
         if modes is not None:
             diagonal = self.check_reduced(modes, "diagonal_modes")
         if len(diagonal) < 2 or (core == "diagonal" and len(diagonal) > 2):
-            raise ValueError(
+            raise MultiwayError(
                 f"core={core!r} needs two reduced modes for its diagonal; got the modes "
                 f"{diagonal}. Name two in diagonal_modes, or use core='variance'."
             )
@@ -177,7 +178,7 @@ class Rotator:
 
 def check_has_loadings(model: ModelInterface, mode: int, name: str) -> None:
     if mode not in (reduced := reduced_modes(model.factors())):
-        raise ValueError(
+        raise MultiwayError(
             f"{name} names {model.labels.name_mode(mode)}, which this "
             f"{type(model.estimator).__name__} does not reduce, so it has no loadings. "
             f"Choose among the modes {tuple(reduced)}."
@@ -188,7 +189,7 @@ def ending_in(step: Any, model: Any, needed_by: str) -> Any:
     """Return the Pipeline or bare step that ``model`` stands for; it must end in ``step``."""
     last = all_steps(model)[-1]
     if last is not step:
-        raise ValueError(
+        raise MultiwayError(
             f"{needed_by} takes a Pipeline that ends in the Tucker model, but "
             f"{type(last).__name__} follows it, and was fitted to the unrotated scores. Pass the "
             "steps up to the model, as in pipeline[:-1], and fit the later ones again to the "

@@ -7,10 +7,11 @@ import numpy as np
 
 from skmultiway._data import align_factor
 from skmultiway._linalg.conventions import column_signs
-from skmultiway._linalg.products import unit_columns
+from skmultiway._linalg.products import polar, unit_columns
 from skmultiway._utils import Array, check_flag, check_mode, public
 from skmultiway.decomposition._interface import ModelInterface
 from skmultiway.decomposition._wrappers import find_model
+from skmultiway.exceptions import MultiwayError
 from skmultiway.rotation._procrustes import oblique_turn, orthogonal_turn
 from skmultiway.rotation._rotate import check_has_loadings, ending_in
 
@@ -68,8 +69,7 @@ def rotate_to_target(model: Any, mode: int | str, target: Any, *, oblique: bool 
     factor, fitted = factors[mode], found.fitted_levels()[mode]
     wanted = _check_target(target, found, mode)
     # The nearest orthonormal columns, since an earlier rotation may have been oblique.
-    left, _, right = np.linalg.svd(unit_columns(factor[fitted])[0], full_matrices=False)
-    basis = left @ right
+    basis = polar(unit_columns(factor[fitted])[0])
     if check_flag(oblique, "oblique"):
         turn = oblique_turn(basis, wanted)
         _check_regular(turn, wanted, np.finfo(found.estimator.core_.dtype).eps)
@@ -88,13 +88,13 @@ def _check_target(target: Any, model: ModelInterface, mode: int) -> Array:
     wanted = np.ma.filled(np.ma.asarray(target, dtype=np.float64), np.nan)
     wanted = wanted[:, None] if wanted.ndim == 1 else wanted
     if wanted.shape != (needed := model.factors()[mode].shape):
-        raise ValueError(
+        raise MultiwayError(
             f"target needs the shape {needed} of the loadings of {model.labels.name_mode(mode)}; "
             f"got {np.shape(target)}. Fill it with NaN where any value will do."
         )
     wanted = wanted[model.fitted_levels()[mode]]
     if np.isnan(wanted).all() or (np.abs(wanted) > 1e100).any():
-        raise ValueError(
+        raise MultiwayError(
             "target must give at least one value for a level that has loadings, and none that is "
             "infinite or beyond 1e100. Use NaN only where any value will do."
         )
@@ -107,7 +107,7 @@ def _check_regular(turn: Array, wanted: Array, precision: float) -> None:
     limit = precision ** (1 / 3)
     reached = lengths > limit * unit_columns(wanted)[1]
     if not reached.all() or np.linalg.svd(columns, compute_uv=False)[-1] < limit:
-        raise ValueError(
+        raise MultiwayError(
             "The loadings nearest to target are linearly dependent, so they cannot give the same "
             "fit. Give each column a target of its own that the loadings can approach, or use "
             "oblique=False."

@@ -81,6 +81,7 @@ cdef class Iteration:
         Anderson anderson
         double[:, ::1] trial, swept
         double tol, resolution, steep, allowance, floor
+        double last_gain, trust  # as the last call left them
 
     def __init__(self, n_rows, n_columns, first_mixed, thresholds):
         self.anderson = Anderson(n_rows, n_columns, first_mixed)
@@ -91,19 +92,23 @@ cdef class Iteration:
         """Update the point in place, and return its loss."""
         raise NotImplementedError
 
-    def iterate(self, double[:, ::1] point, double best, double[::1] losses):
+    def iterate(self, double[:, ::1] point, double best, double[::1] losses, bint resume=False):
         """Improve a point whose loss is ``best``, in place, until ``losses`` is full.
 
         Return the number of sweeps, and whether they converged. They also end before a loss under
-        ``floor``, which only the residuals can measure.
+        ``floor``, which only the residuals can measure. With ``resume``, the sweeps go on as if the
+        last call, on the same point, had not ended.
         """
         cdef:
             index done = 0
             double loss, gain, small, last_gain = INFINITY, trust = 1
             bint plain = True, converged = False
         with nogil:
-            self.anderson.count = -1
-            copy(point, self.trial)
+            if resume:
+                last_gain, trust, plain = self.last_gain, self.trust, self.anderson.count == 0
+            else:
+                self.anderson.count = -1
+                copy(point, self.trial)
             while done < losses.shape[0] and not converged:
                 copy(self.trial, self.swept)
                 loss = self.sweep(self.swept)
@@ -130,4 +135,5 @@ cdef class Iteration:
                 plain = self.anderson.count == 0
                 if not (plain or converged):
                     self.anderson.extrapolate(self.trial, trust)
+        self.last_gain, self.trust = last_gain, trust
         return done, converged

@@ -11,6 +11,7 @@ import numpy as np
 from skmultiway._utils import Array, check_mode
 from skmultiway.decomposition._constraints.arguments import TiedTo
 from skmultiway.decomposition._constraints.kinds import Constraint, Free, Nonnegative
+from skmultiway.exceptions import MultiwayError
 
 _ALLOWED = (
     "constraints is None, 'nonnegative' (all modes), or a dict from mode to one of None, "
@@ -20,7 +21,7 @@ _ALLOWED = (
 
 
 @dataclass(frozen=True)
-class Conditions:
+class ParafacConditions:
     """One constraint per mode, and perhaps two modes that share their factor.
 
     Tied modes need data that are symmetric in them. The first of the two goes only part of the
@@ -78,7 +79,7 @@ class Conditions:
         present = np.all([factor.any(axis=1) for factor in factors], axis=0)
         return bool((cosines.max(axis=1) > 1 - 1e-10)[present].all())
 
-    def slowed(self) -> Conditions | None:
+    def slowed(self) -> ParafacConditions | None:
         """Return the same with a shorter tied step, for when a sweep has raised the loss."""
         return replace(self, pace=self.pace / 2) if self.tied and self.pace > 1e-4 else None
 
@@ -121,12 +122,12 @@ def _unit(factor: Array) -> Array:
 
 def check_constraints(
     constraints: Any, shape: tuple[int, ...], n_components: int, names: Sequence[str] | None
-) -> Conditions:
+) -> ParafacConditions:
     """Turn the user's ``constraints`` into the solver's, or say what is wrong with them."""
     if constraints is None or (isinstance(constraints, str) and constraints == "nonnegative"):
-        return Conditions((Nonnegative() if constraints else Free(),) * len(shape))
+        return ParafacConditions((Nonnegative() if constraints else Free(),) * len(shape))
     if not isinstance(constraints, Mapping):
-        raise ValueError(f"constraints={constraints!r} is not understood. {_ALLOWED}")
+        raise MultiwayError(f"constraints={constraints!r} is not understood. {_ALLOWED}")
     given = by_mode(constraints, len(shape), names)
     ties = {
         (mode, check_mode(given.pop(mode).mode, "The mode of TiedTo", len(shape), names))
@@ -135,12 +136,14 @@ def check_constraints(
     }
     per_mode = [read_constraint(given.get(m), m, n, n_components) for m, n in enumerate(shape)]
     if all(constraint.n_known for constraint in per_mode):
-        raise ValueError("FixedColumns in every mode leaves nothing to fit. Leave one mode free.")
+        raise MultiwayError(
+            "FixedColumns in every mode leaves nothing to fit. Leave one mode free."
+        )
     if not ties:
-        return Conditions(tuple(per_mode))
+        return ParafacConditions(tuple(per_mode))
     follower, leader = _check_tie(ties, shape, per_mode)
     per_mode[follower] = per_mode[leader]
-    return Conditions(tuple(per_mode), (min(follower, leader), max(follower, leader)))
+    return ParafacConditions(tuple(per_mode), (min(follower, leader), max(follower, leader)))
 
 
 def by_mode(
@@ -151,7 +154,7 @@ def by_mode(
         check_mode(m, "A key of constraints", n_modes, names): c for m, c in constraints.items()
     }
     if len(given) < len(constraints):
-        raise ValueError("constraints names a mode twice. Give each mode one constraint.")
+        raise MultiwayError("constraints names a mode twice. Give each mode one constraint.")
     return given
 
 
@@ -161,7 +164,7 @@ def read_constraint(
     for kind in Constraint.kinds().values():
         if constraint := kind.from_argument(given, mode, length, n_components):
             return constraint
-    raise ValueError(f"The constraint {given!r} on mode {mode} is not understood. {allowed}")
+    raise MultiwayError(f"The constraint {given!r} on mode {mode} is not understood. {allowed}")
 
 
 def _check_tie(
@@ -169,17 +172,17 @@ def _check_tie(
 ) -> tuple[int, int]:
     follower, leader = min(ties)
     if len({frozenset(tie) for tie in ties}) > 1 or follower == leader or len(shape) < 3:
-        raise ValueError(
+        raise MultiwayError(
             "TiedTo joins one pair of different modes, in an array that has a third mode; got "
             f"{sorted(ties)} for shape {shape}."
         )
     if shape[follower] != shape[leader]:
-        raise ValueError(
+        raise MultiwayError(
             f"Modes {leader} and {follower} can only be tied with the same levels, but they "
             f"have {shape[leader]} and {shape[follower]}."
         )
     if not per_mode[leader].can_be_tied:
-        raise ValueError(
+        raise MultiwayError(
             f"Mode {leader} is tied to mode {follower}, so its own constraint can only be None, "
             "'nonnegative' or LinearBasis(basis)."
         )

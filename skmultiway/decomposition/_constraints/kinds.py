@@ -13,11 +13,12 @@ import numpy as np
 from scipy.linalg import orth
 from scipy.optimize import linear_sum_assignment
 
-from skmultiway._linalg.products import unit_columns
+from skmultiway._linalg.products import polar, unit_columns
 from skmultiway._linalg.solves import damped, gram_times, solve_free, solve_nonnegative
 from skmultiway._utils import Array
 from skmultiway.decomposition._constraints.arguments import FixedColumns, LinearBasis
 from skmultiway.decomposition._constraints.unimodal import unimodal_regression
+from skmultiway.exceptions import MultiwayError
 
 
 class Constraint(ABC):
@@ -120,7 +121,7 @@ class Orthogonal(Constraint):
     def from_argument(cls, given: Any, mode: int, length: int, n_components: int) -> Any:
         constraint = super().from_argument(given, mode, length, n_components)
         if constraint and length < n_components:
-            raise ValueError(
+            raise MultiwayError(
                 f"Mode {mode} has {length} levels, too few for {n_components} orthogonal "
                 "components. Use fewer components, or make another mode orthogonal."
             )
@@ -139,9 +140,8 @@ class Orthogonal(Constraint):
         lengths = np.linalg.norm(current, axis=1, keepdims=True)
         # A component of length 0 still needs a direction in which it can grow.
         lengths += 1e-12 * lengths.max() + 1e-100
-        left, _, right = np.linalg.svd((lengths * rhs)[:, seen], full_matrices=False)
         factor = np.zeros_like(rhs)
-        factor[:, seen] = left @ right
+        factor[:, seen] = polar((lengths * rhs)[:, seen])
         best = (factor * rhs).sum(axis=1) / np.maximum(gram.diagonal(), 1e-200)
         return factor * np.maximum(best[:, None], 1e-12 * lengths)
 
@@ -190,12 +190,12 @@ class Fixed(Constraint):
             return None
         columns = _columns(given.columns, "FixedColumns", mode, length)
         if columns.shape[1] > n_components:
-            raise ValueError(
+            raise MultiwayError(
                 f"FixedColumns has {columns.shape[1]} columns for mode {mode}, but n_components is "
                 f"{n_components}. Raise n_components: it counts the known components too."
             )
         if given.others not in (None, "nonnegative", "unimodal"):
-            raise ValueError(
+            raise MultiwayError(
                 "The other columns of FixedColumns can be None, 'nonnegative' or 'unimodal'; got "
                 f"others={given.others!r}."
             )
@@ -229,12 +229,12 @@ def _columns(given: Any, name: str, mode: int, length: int) -> Array:
     columns = np.ma.filled(np.ma.asarray(given, dtype=np.float64), np.nan)
     columns = columns[:, None] if columns.ndim == 1 else columns
     if columns.ndim != 2 or len(columns) != length or not columns.size:
-        raise ValueError(
+        raise MultiwayError(
             f"{name} for mode {mode} needs shape ({length}, n_columns), one row per level; got "
             f"{np.shape(given)}."
         )
     if not np.isfinite(columns).all() or not columns.any(axis=0).all():
-        raise ValueError(
+        raise MultiwayError(
             f"{name} for mode {mode} has NaN, infinity or a column of zeros. Give every level a "
             "value, and drop empty columns."
         )

@@ -7,12 +7,12 @@ import numpy as np
 from scipy import linalg
 
 from skmultiway._data import Observed
-from skmultiway._data._projection import project_data
+from skmultiway._data._projection import core_equations, project_data
 from skmultiway._linalg.mode_products import expand, squared_norm
 from skmultiway._utils import Array, format_bytes
 from skmultiway.decomposition._parafac.equations import residual_squares
 from skmultiway.decomposition._training import check_fitted_to
-from skmultiway.decomposition._tucker.equations import Rereader
+from skmultiway.exceptions import MultiwayError
 
 _MOST_NUMBERS = 2**26  # in the core, or in its normal equations
 
@@ -55,7 +55,7 @@ def _check_size(n_components: int, observed: Observed) -> None:
     if not observed.complete:
         numbers = max(numbers, math.prod(min(n, n_components) for n in observed.shape) ** 2)
     if numbers > _MOST_NUMBERS:
-        raise ValueError(
+        raise MultiwayError(
             f"The core of {n_components} components in {observed.ndim} modes would take "
             f"{format_bytes(8 * numbers)} to fit. Judge a model of this size by cross-validation."
         )
@@ -71,6 +71,6 @@ def _basis(factor: Array, precision: float) -> tuple[Array, Array]:
 def _least_squares_core(observed: Observed, bases: list[Array]) -> Array:
     if observed.complete:
         return project_data(observed, bases)
-    (gram,), rhs = Rereader(observed).core_equations(bases)
+    (gram,), rhs = core_equations(observed, bases)
     core = linalg.lstsq(gram, rhs, cond=1e-13, lapack_driver="gelsy")[0]
     return core.reshape([basis.shape[1] for basis in bases])

@@ -5,10 +5,10 @@ import numpy as np
 from skmultiway._linalg.conventions import column_signs
 from skmultiway._linalg.products import unit_columns
 from skmultiway._utils import Array
-from skmultiway.decomposition._constraints.conditions import Conditions
+from skmultiway.decomposition._constraints.conditions import ParafacConditions
 
 
-def conventional(factors: list[Array], conditions: Conditions) -> tuple[list[Array], Array]:
+def conventional(factors: list[Array], conditions: ParafacConditions) -> tuple[list[Array], Array]:
     """Return the same model with unit columns past mode 0, and the order that was applied.
 
     Factors are ``(levels, R)`` and may hold NaN. A column's largest element is positive in every

@@ -12,7 +12,7 @@ from skmultiway._data._variants import filled, of_block
 from skmultiway._linalg.sketches import probe
 from skmultiway._optimize.iteration import Run
 from skmultiway._utils import Array
-from skmultiway.decomposition._constraints.conditions import Conditions
+from skmultiway.decomposition._constraints.conditions import ParafacConditions
 from skmultiway.decomposition._constraints.kinds import Free
 from skmultiway.decomposition._parafac import tuning
 from skmultiway.decomposition._parafac.equations import Equations
@@ -32,8 +32,8 @@ class DirectMethod:
     hasty: bool = False  # for a start: no cycle, and missing cells from fits of rank 1, 2, 4, ...
     refill: bool = False  # fill missing cells once more, from the fit with all the components
 
-    def conditions(self, n_modes: int) -> Conditions:
-        return Conditions((Free(),) * n_modes, self.pair if self.symmetric else ())
+    def conditions(self, n_modes: int) -> ParafacConditions:
+        return ParafacConditions((Free(),) * n_modes, self.pair if self.symmetric else ())
 
 
 @dataclass

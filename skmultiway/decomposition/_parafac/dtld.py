@@ -27,7 +27,7 @@ from skmultiway.decomposition._parafac.direct import (
 from skmultiway.decomposition._parafac.interface import DirectInterface
 from skmultiway.decomposition._parafac.model import BaseMultilinear
 from skmultiway.decomposition._parafac.tuning import SMALL_ARRAY
-from skmultiway.exceptions import MultiwayWarning, UniquenessWarning
+from skmultiway.exceptions import MultiwayError, MultiwayWarning, UniquenessWarning
 
 
 @public("skmultiway.decomposition")
@@ -130,7 +130,9 @@ class DTLDInitializer(BaseMultilinear):
         n_components = self._check_n_components(data.shape)
         how = self._check_method(data)
         if reason := why_not_direct(data.shape, n_components, how.pair):
-            raise ValueError(f"{reason} Use fewer components or another slab_mode, or use PARAFAC.")
+            raise MultiwayError(
+                f"{reason} Use fewer components or another slab_mode, or use PARAFAC."
+            )
         with limit_blas_threads(data.values.size <= SMALL_ARRAY):
             observed = self._observe(data)
             fit, breaks = self._decompose(data, observed, n_components, how)
@@ -158,14 +160,14 @@ class DTLDInitializer(BaseMultilinear):
         if not (isinstance(self.slab_mode, str) and self.slab_mode == "auto"):
             slab_mode = check_mode(self.slab_mode, "slab_mode", data.ndim, data.labels.mode_names)
             if data.ndim == 2:
-                raise ValueError("slab_mode needs three modes; for a 2-D X, pass sample_shape.")
+                raise MultiwayError("slab_mode needs three modes; for a 2-D X, pass sample_shape.")
         if not check_flag(self.symmetric, "symmetric"):
             return DirectMethod(method, choose_pair(data.shape, slab_mode), refill=method == "auto")
         array = data.to_array("DTLDInitializer")
         for pair in reversed(list(combinations(range(data.ndim), 2))):
             if data.ndim > 2 and slab_mode not in pair and _is_symmetric(array, *pair):
                 return DirectMethod(method, pair, symmetric=True, refill=method == "auto")
-        raise ValueError(
+        raise MultiwayError(
             f"symmetric=True needs symmetric slabs, but X of shape {data.shape} has none for "
             f"slab_mode={self.slab_mode!r}. Average each slab with its transpose, or use "
             "PARAFAC(constraints={2: TiedTo(1)})."

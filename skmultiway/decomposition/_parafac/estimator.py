@@ -23,7 +23,7 @@ from skmultiway._utils import (
     warn,
 )
 from skmultiway.decomposition._base import fit_statistics
-from skmultiway.decomposition._constraints.conditions import Conditions, check_constraints
+from skmultiway.decomposition._constraints.conditions import ParafacConditions, check_constraints
 from skmultiway.decomposition._labelled import align_constraints
 from skmultiway.decomposition._parafac import tuning
 from skmultiway.decomposition._parafac.direct import why_not_direct
@@ -34,7 +34,7 @@ from skmultiway.decomposition._parafac.model import BaseMultilinear
 from skmultiway.decomposition._parafac.penalty import fit_with_missing_weight
 from skmultiway.decomposition._parafac.schedule import why_not_lm
 from skmultiway.decomposition._parafac.soundness import ignores_outliers
-from skmultiway.exceptions import MultiwayWarning
+from skmultiway.exceptions import MultiwayError, MultiwayWarning
 
 _ALWAYS_TRIED = 200  # components
 # Starts times iterations times the cube of the components, which the solves take whatever the size
@@ -234,7 +234,7 @@ class PARAFAC(BaseMultilinear):
         self._conclude(data, observed, fitted, troubles, stopped_at)
         return self
 
-    def _check_constraints(self, labels: Labels, shape: tuple[int, ...]) -> Conditions:
+    def _check_constraints(self, labels: Labels, shape: tuple[int, ...]) -> ParafacConditions:
         constraints = align_constraints(self.constraints, labels, shape)
         return check_constraints(constraints, shape, self.n_components, labels.mode_names)
 
@@ -255,16 +255,18 @@ class PARAFAC(BaseMultilinear):
         one_will_do = not isinstance(self.init, str | DTLDInitializer) or self.max_iter == 0
         return check_n_init(self.n_init) or (1 if one_will_do else tuning.AUTO_STARTS)
 
-    def _check_solver(self, observed: Observed, conditions: Conditions) -> str:
+    def _check_solver(self, observed: Observed, conditions: ParafacConditions) -> str:
         solver = check_choice(self.solver, "solver", ("auto", "als", "lm"))
         if solver == "lm":
             reason = why_not_lm(observed, conditions, self.n_components)
             if reason:
-                raise ValueError(f"solver='lm' does not apply here: {reason}. Use solver='auto'.")
+                raise MultiwayError(
+                    f"solver='lm' does not apply here: {reason}. Use solver='auto'."
+                )
         return solver
 
     def _check_init(
-        self, data: Multiway, observed: Observed, conditions: Conditions
+        self, data: Multiway, observed: Observed, conditions: ParafacConditions
     ) -> str | list[Array]:
         """Return the name of a start, or its ``(R, levels)`` factors in the blocks' units."""
         init, n_components = self.init, self.n_components
@@ -282,18 +284,18 @@ class PARAFAC(BaseMultilinear):
         expected = [(length, n_components) for length in data.shape]
         found = [np.shape(factor) for factor in init] if isinstance(init, list | tuple) else init
         if not isinstance(found, list) or found != expected:
-            raise ValueError(
+            raise MultiwayError(
                 "init must be 'dtld', 'svd', 'random', a DTLDInitializer, or a list of factors of "
                 f"shapes {expected}, such as another model's factors_; got {found!r}."
             )
         factors = [np.asarray(factor, dtype=np.float64) for factor in init]
         if any(np.isinf(factor).any() for factor in factors):
-            raise ValueError("init contains infinity. Pass finite factors; NaN counts as 0.")
+            raise MultiwayError("init contains infinity. Pass finite factors; NaN counts as 0.")
         units, lengths = zip(*(unit_columns(factor) for factor in factors), strict=True)
         rows = [np.where(np.isnan(unit.T), 0.0, unit.T) for unit in units]
         rows[0] = rows[0] * (np.prod(lengths, axis=0) / observed.scale)[:, None]
         if self.max_iter == 0 and not conditions.hold_for(rows):
-            raise ValueError(
+            raise MultiwayError(
                 "With max_iter=0, init is kept as the model, but it does not obey the constraints. "
                 "Drop the constraints, or raise max_iter."
             )
@@ -306,7 +308,7 @@ def _check_work(observed: Observed, n_components: int, n_starts: int, max_iter: 
     sweeps = min(n_starts, tuning.AUTO_STARTS) * float(np.clip(max_iter, *_ITERATIONS))
     solves = 1 if observed.complete else np.mean(observed.shape)  # each level has its own
     if sweeps * solves * n_components**3 > _MOST_WORK:
-        raise ValueError(
+        raise MultiwayError(
             f"n_components={n_components} with {n_starts} start(s) of up to {max_iter} iterations "
             f"could run for hours on X of shape {observed.shape}. Use fewer components, or Tucker3 "
             "to compress an array. With n_init=1 and a smaller max_iter, more components are tried."
@@ -314,7 +316,7 @@ def _check_work(observed: Observed, n_components: int, n_starts: int, max_iter: 
 
 
 def _streamable(
-    data: Multiway, observed: Observed, conditions: Conditions, solver: Any
+    data: Multiway, observed: Observed, conditions: ParafacConditions, solver: Any
 ) -> Observed:
     """Bring the array into memory if a constraint couples its samples; refuse to for Dask."""
     if solver == "lm" and not (observed.nearly_complete or is_dask_array(data.values)):

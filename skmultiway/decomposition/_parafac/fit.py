@@ -10,9 +10,16 @@ import numpy as np
 
 from skmultiway._data import Observed
 from skmultiway._data._variants import symmetrized
-from skmultiway._optimize.starts import agree, finish, merge, prune_starts, run_starts, start_losses
+from skmultiway._optimize.starts import (
+    agree,
+    exchange_components,
+    finish,
+    merge,
+    run_starts,
+    start_losses,
+)
 from skmultiway._utils import Array
-from skmultiway.decomposition._constraints.conditions import Conditions
+from skmultiway.decomposition._constraints.conditions import ParafacConditions
 from skmultiway.decomposition._parafac import tuning
 from skmultiway.decomposition._parafac.compressed import CompressedProblem
 from skmultiway.decomposition._parafac.equations import Equations
@@ -30,7 +37,7 @@ from skmultiway.decomposition._parafac.starts import (
 @dataclass(frozen=True)
 class Settings:
     n_components: int
-    conditions: Conditions
+    conditions: ParafacConditions
     init: str | list[Array]  # a name, or (R, levels) factors in the blocks' units
     n_starts: int
     solver: str
@@ -61,8 +68,8 @@ def fit_parafac(data: Observed, settings: Settings, rng: np.random.Generator) ->
 
 
 def in_fastest_order(
-    data: Observed, conditions: Conditions
-) -> tuple[Observed, Conditions, list[int]]:
+    data: Observed, conditions: ParafacConditions
+) -> tuple[Observed, ParafacConditions, list[int]]:
     """Return the array and the conditions with their modes in that order, if they allow it."""
     order = data.fastest_order()
     moved = data.transposed(order)
@@ -145,18 +152,7 @@ def _run_compressed(
 def _exchange_components(
     problem: ScheduledProblem, run: ParafacRun, max_iter: int, rng: np.random.Generator
 ) -> ParafacRun:
-    """Return the best run that comes of drawing single components anew, for as long as it helps."""
-    for _ in range(tuning.GENERATIONS):
-        if run.diverged:
-            break
-        points = with_fading_ridge(problem, list(exchanged_starts(problem, run.point, rng)))
-        parent = replace(run, starts=[0], pruned=False)
-        children = [ParafacRun(point, starts=[i]) for i, point in enumerate(points, 1)]
-        best = prune_starts(problem, [parent, *children], max_iter)[0]
-        run, helped = (
-            replace(best, starts=run.starts),
-            best.loss < run.loss * (1 - tuning.WORTH_EXCHANGING),
-        )
-        if not helped:
-            break
-    return run
+    def variants(run: ParafacRun) -> list[Array]:
+        return with_fading_ridge(problem, list(exchanged_starts(problem, run.point, rng)))
+
+    return exchange_components(problem, run, variants, tuning.GENERATIONS, max_iter)

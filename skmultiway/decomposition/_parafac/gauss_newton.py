@@ -89,13 +89,13 @@ class GaussNewton:
         outer = self.outer * (1 + damping * np.eye(size)) + _FLOOR * np.eye(size)
         whiten = np.linalg.inv(np.linalg.cholesky(outer))
         coupling = (whiten @ self.coupling).reshape(-1, len(self.inner))
-        pull = (whiten @ descents[self.longest].T[:, :, None]).ravel()
+        gradient = (whiten @ descents[self.longest].T[:, :, None]).ravel()
         schur = self.inner - coupling.T @ coupling
         schur.ravel()[:: len(schur) + 1] += damping * self.inner.diagonal() + _FLOOR
         # NumPy factors it: SciPy has BLAS threads of its own, which would compete with NumPy's.
         upper = np.linalg.cholesky(schur).T
-        inner = dpotrs(upper, self._gather(descents) - pull @ coupling)[0]
-        rest = (pull - coupling @ inner).reshape(-1, 1, size)
+        inner = dpotrs(upper, self._gather(descents) - gradient @ coupling)[0]
+        rest = (gradient - coupling @ inner).reshape(-1, 1, size)
         inner = inner.reshape(-1, size).T
         steps = [inner[:, a:b] for a, b in zip(self.stops, self.stops[1:], strict=False)]
         steps.insert(self.longest, (rest @ whiten)[:, 0].T)

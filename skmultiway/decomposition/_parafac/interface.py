@@ -10,18 +10,30 @@ from skmultiway._linalg.products import triple_cosines
 from skmultiway._utils import Array, check_mode
 from skmultiway.decomposition._constraints.arguments import FixedColumns, LinearBasis, TiedTo
 from skmultiway.decomposition._constraints.kinds import Constraint
-from skmultiway.decomposition._interface import Derivatives, ModelInterface
+from skmultiway.decomposition._derivatives import Derivatives
+from skmultiway.decomposition._interface import ModelInterface
 from skmultiway.decomposition._parafac.consistency import core_consistency
+from skmultiway.decomposition._parafac.derivatives import curvature
 from skmultiway.decomposition._parafac.derivatives.parameterization import Parameterization
 from skmultiway.decomposition._training import Training
+from skmultiway.exceptions import MultiwayError
 
 _SAME_LOSS = 1e-6  # relative
 _EXACT = 1e-13  # a share of the sum of squares that is rounding
 _MULTILINEAR = frozenset({"factors", "components", "core_consistency"})
 
 
+class ParafacDerivatives(Parameterization):
+    """The ``Derivatives`` of PARAFAC."""
+
+    accelerations = curvature.accelerations
+    intrinsic_faces = curvature.intrinsic_faces
+
+
 class ParafacInterface(ModelInterface):
     offers: Set[str] = _MULTILINEAR | {"refit", "leverages", "derivatives", "starts"}
+    refits_warm = True
+    robust_variant = "RobustPARAFAC"
 
     def _constraints(self) -> dict[Any, Any]:
         constraints = getattr(self.estimator, "constraints", None)
@@ -75,13 +87,13 @@ class ParafacInterface(ModelInterface):
     def check_smooth(self, request: str, alternative: str) -> None:
         for mode, constraint in enumerate(self.estimator._mode_constraints):
             if constraint == "tied" or not Constraint.kinds()[constraint].smooth:
-                raise ValueError(
+                raise MultiwayError(
                     f"{request} holds for modes that are free or 'nonnegative', but "
                     f"{self.labels.name_mode(mode)} has the constraint {constraint!r}. "
                     f"{alternative}, which refits the model under its constraints."
                 )
         if self.estimator.alpha:
-            raise ValueError(
+            raise MultiwayError(
                 f"{request} holds for a fit with alpha=0, but this one has alpha="
                 f"{self.estimator.alpha}. {alternative}, which refits the model with its penalty."
             )
@@ -92,7 +104,7 @@ class ParafacInterface(ModelInterface):
         return derivatives.linearize()[1], derivatives.n_parameters
 
     def derivatives(self, training: Training, normalization: str) -> Derivatives:
-        return Parameterization(training, normalization)
+        return ParafacDerivatives(training, normalization)
 
     def core_consistency(self, X: Any, cell_weight: Any = None) -> float:
         return core_consistency(self.estimator, X, cell_weight)
@@ -103,6 +115,7 @@ class DirectInterface(ParafacInterface):
 
     # It has to fill missing cells in, and a surplus component mends that.
     validates_by_cells = False
+    refits_warm = False
 
     def __init__(self, estimator: Any) -> None:
         super().__init__(estimator)

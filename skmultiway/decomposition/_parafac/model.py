@@ -9,11 +9,12 @@ from skmultiway._data import Multiway, Observed, as_result
 from skmultiway._linalg.products import khatri_rao, parafac_array, unit_columns
 from skmultiway._utils import Array, check_integer, format_bytes
 from skmultiway.decomposition._base import BaseDecomposition
-from skmultiway.decomposition._constraints.conditions import Conditions
+from skmultiway.decomposition._constraints.conditions import ParafacConditions
 from skmultiway.decomposition._parafac.convention import conventional
 from skmultiway.decomposition._parafac.equations import observed_squares
 from skmultiway.decomposition._parafac.interface import ParafacInterface
 from skmultiway.decomposition._parafac.soundness import component_troubles
+from skmultiway.exceptions import MultiwayError
 
 _MOST_NUMBERS = 2**28  # in the Gram matrices or the products of the factors
 
@@ -42,14 +43,14 @@ class BaseMultilinear(BaseDecomposition):
         n_components = check_integer(self.n_components, "n_components")
         most = math.prod(shape) // max(shape)
         if n_components > most:
-            raise ValueError(
+            raise MultiwayError(
                 f"n_components={n_components} is too many for X of shape {shape} (n_samples="
                 f"{shape[0]}, n_features={math.prod(shape[1:])}): {most} would fit any array of "
                 "that shape exactly. Use fewer components."
             )
         numbers = n_components * (n_components * max(shape[1:]) + most + 4 * shape[0])
         if numbers > _MOST_NUMBERS + math.prod(shape):
-            raise ValueError(
+            raise MultiwayError(
                 f"n_components={n_components} could take {format_bytes(8 * numbers)} of working "
                 f"memory for X of shape {shape}. Use fewer components."
             )
@@ -60,7 +61,7 @@ class BaseMultilinear(BaseDecomposition):
         data: Multiway,
         observed: Observed,
         rows: list[Array],
-        conditions: Conditions,
+        conditions: ParafacConditions,
         diverged: bool = False,
         loose: Array | bool = False,
     ) -> tuple[dict[str, Any], Array, list[Warning]]:
@@ -71,7 +72,7 @@ class BaseMultilinear(BaseDecomposition):
             unfitted = [n < k for n, k in zip(observed.level_counts, needed, strict=True)]
             if any(levels.all() for levels in unfitted):
                 mode = [bool(levels.all()) for levels in unfitted].index(True)
-                raise ValueError(
+                raise MultiwayError(
                     f"No level of {data.labels.name_mode(mode)} has as many observed cells as the "
                     f"{len(rows[0])} components. Use fewer components."
                 )

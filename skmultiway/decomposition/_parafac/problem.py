@@ -15,10 +15,12 @@ from typing import Any
 import numpy as np
 
 from skmultiway._linalg import kernels
-from skmultiway._optimize.iteration import Problem, Run, iterate
+from skmultiway._optimize.compiled import CompiledProblem
+from skmultiway._optimize.iteration import Run
+from skmultiway._optimize.starts import runs_with_same_components
 from skmultiway._optimize.stopping import StoppingRule
-from skmultiway._utils import Array, run_on_threads
-from skmultiway.decomposition._constraints.conditions import Conditions
+from skmultiway._utils import Array
+from skmultiway.decomposition._constraints.conditions import ParafacConditions
 from skmultiway.decomposition._parafac import tuning
 from skmultiway.decomposition._parafac.equations import Equations, residual_squares
 from skmultiway.decomposition._parafac.gauss_newton import level_classes
@@ -33,27 +35,30 @@ class ParafacRun(Run):
     revivals: int = 0
 
 
-class ParafacProblem(Problem):
+class ParafacProblem(CompiledProblem):
     """An array, side conditions and a tolerance. A ``rough`` one never forms residuals."""
 
     def __init__(
-        self, equations: Equations, conditions: Conditions, size: int, tol: float, rough: bool
+        self,
+        equations: Equations,
+        conditions: ParafacConditions,
+        size: int,
+        tol: float,
+        rough: bool,
     ) -> None:
+        super().__init__()
         self.equations, self.conditions, self.size = equations, conditions, size
         self.data = data = equations.data
+        self.reads_dask = data.reads_dask
         self.stop = StoppingRule(
             tol, data.sum_of_squares, not rough, data.size > tuning.SMALL_ARRAY
         )
         self._starts = _first_levels(data.shape)
         self._slices = [slice(a, b) for a, b in pairwise(self._starts.tolist())]
-        self._idle: list[Any] = []  # compiled iterations that no thread is using
         if conditions.by_level(0):  # its update is then an exact solve
             self.mixed = slice(data.shape[0], None)
         else:
             self.units = self.level_units()
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_idle": []}
 
     def split(self, point: Array) -> list[Array]:
         return [point[..., levels] for levels in self._slices]
@@ -80,17 +85,18 @@ class ParafacProblem(Problem):
         units[self._slices[0]] = (self.data.sum_of_squares or 1.0) ** -0.5
         return units
 
+    def _inner_products(self, point: Array) -> Array:
+        return reduce(np.multiply, (factor @ factor.T for factor in self.split(point)))
+
     def cosines(self, point: Array) -> Array:
         """Return the triple cosines between the rows of a point."""
-        products = reduce(np.multiply, (factor @ factor.T for factor in self.split(point)))
+        products = self._inner_products(point)
         sizes = np.maximum(np.sqrt(products.diagonal()), 1e-150)
         return products / sizes / sizes[:, None]
 
     def find_twins(self, runs: Sequence[Run]) -> Array:
-        cosines = self.cosines(np.concatenate([run.point for run in runs]))
-        cosines = cosines.reshape(len(runs), self.size, len(runs), self.size)
-        covered = np.all(cosines.max(axis=1) > tuning.SAME_COMPONENT, axis=2)
-        return covered & covered.T
+        products = self._inner_products(np.concatenate([run.point for run in runs]))
+        return runs_with_same_components(products, len(runs))
 
     def sweep(self, point: Array) -> tuple[Array, float]:
         factors = self.split(point)
@@ -124,31 +130,8 @@ class ParafacProblem(Problem):
         suits = small and self.conditions.only_bounds and self.work <= tuning.MOST_COMPILED_WORK
         return bool(kernels.compiled and suits)
 
-    def advance(self, runs: Sequence[Run], n_sweeps: int, max_iter: int) -> None:
-        if not self.is_compiled:
-            return super().advance(runs, n_sweeps, max_iter)
-        arguments = self._kernel_arguments
-
-        def advance_one(run: Run) -> None:
-            losses = np.empty(max(0, min(n_sweeps, max_iter - len(run.losses))))
-            if run.done or not len(losses):
-                return
-            try:
-                kernel = self._idle.pop()
-            except IndexError:
-                kernel = self._new_kernel(*arguments)
-            run.point = np.array(run.point, order="C")
-            n_done, run.converged = kernel.iterate(run.point, run.loss, losses)
-            self._idle.append(kernel)
-            run.losses += losses[:n_done].tolist()
-            run.loss = run.losses[-1] if n_done else run.loss
-            if n_done < len(losses) and not run.done:  # the loss is too small for the kernel
-                iterate(self, run, len(losses) - n_done)
-
-        run_on_threads(advance_one, runs, self.work * n_sweeps * len(runs) > tuning.WORTH_THREADS)
-
-    def _new_kernel(self, *arguments: Any) -> Any:
-        return kernels.compiled.ParafacIteration(*arguments)
+    def new_kernel(self) -> Any:
+        return kernels.compiled.ParafacIteration(*self._kernel_arguments)
 
     @cached_property
     def _kernel_arguments(self) -> tuple[Any, ...]:

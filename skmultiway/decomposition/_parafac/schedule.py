@@ -9,14 +9,14 @@ import numpy as np
 
 from skmultiway._data import Observed
 from skmultiway._utils import format_bytes
-from skmultiway.decomposition._constraints.conditions import Conditions
+from skmultiway.decomposition._constraints.conditions import ParafacConditions
 from skmultiway.decomposition._parafac import tuning
 from skmultiway.decomposition._parafac.gauss_newton import level_classes, reduced_length
 from skmultiway.decomposition._parafac.lm import levenberg_marquardt
 from skmultiway.decomposition._parafac.problem import ParafacProblem, ParafacRun
 
 
-def why_not_lm(data: Observed, conditions: Conditions, n_components: int) -> str | None:
+def why_not_lm(data: Observed, conditions: ParafacConditions, n_components: int) -> str | None:
     """Say why Levenberg-Marquardt cannot solve this problem, if it cannot."""
     if not conditions.only_bounds:
         return "it handles no constraint but 'nonnegative'"
@@ -28,7 +28,9 @@ def why_not_lm(data: Observed, conditions: Conditions, n_components: int) -> str
     return None
 
 
-def _system_size(data: Observed, conditions: Conditions, n_components: int) -> tuple[int, int]:
+def _system_size(
+    data: Observed, conditions: ParafacConditions, n_components: int
+) -> tuple[int, int]:
     classes = level_classes(None if data.nearly_complete else data.block, data.shape)
     lengths = [
         reduced_length(class_of, n_components) if conditions.is_free(mode) else len(class_of)

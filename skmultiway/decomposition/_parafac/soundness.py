@@ -9,7 +9,7 @@ from skmultiway._data import Observed
 from skmultiway._data._sources import without_repeats
 from skmultiway._linalg.products import unit_columns
 from skmultiway._utils import Array, list_briefly, names_in_figures
-from skmultiway.decomposition._constraints.conditions import Conditions
+from skmultiway.decomposition._constraints.conditions import ParafacConditions
 from skmultiway.decomposition._parafac.equations import observed_squares, residual_squares
 from skmultiway.decomposition._soundness import is_hidden
 from skmultiway.exceptions import DegeneracyWarning, MissingDataWarning, UniquenessWarning
@@ -26,7 +26,7 @@ _OUTLYING = 10  # the mean squared residual of such cells, relative to that of t
 def component_troubles(
     factors: list[Array],
     observed: Observed,
-    conditions: Conditions,
+    conditions: ParafacConditions,
     diverged: bool,
     loose: Array | None,
 ) -> Iterator[Warning]:

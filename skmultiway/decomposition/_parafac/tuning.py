@@ -2,7 +2,6 @@
 
 # Starts
 AUTO_STARTS = 16  # enough for every best known fit under ten seeds (benchmarks/reliability.py)
-SAME_COMPONENT = 0.9995  # the triple cosine above which two runs have the same component
 FEW_OBSERVED = 0.3  # with a smaller share of the cells, starts begin under a ridge
 FADING_RIDGE = (0.1, 0.03, 0.01, 3e-3, 1e-3, 3e-4, 1e-4, 1e-5)  # times the mean weight
 FADING_SWEEPS = 10  # under each of them
@@ -10,7 +9,6 @@ FADING_SWEEPS = 10  # under each of them
 # counted from the one that adds least. A weak component has many minima, and the rest few.
 EXCHANGED = (0, 0, 0, 0, 1, 1, 2, 3)
 GENERATIONS = 3  # as long as that helps
-WORTH_EXCHANGING = 1e-3  # of the loss
 POOR_FIT = 0.05  # with a larger unexplained share, the largest cells are tried as components
 REVIVALS = 2  # times that a run's components of size zero get new loadings
 
@@ -29,8 +27,7 @@ FILL_SWEEPS = 15
 
 # Where the work is done
 SMALL_ARRAY = 2**20  # cells; up to here, the compiled sweep on one thread beats a threaded BLAS
-MOST_COMPILED_WORK = 2**27  # operations of a sweep; it keeps an interrupt waiting under 2 seconds
-WORTH_THREADS = 2e7  # operations; a thread takes as long to start as a tenth of them
+MOST_COMPILED_WORK = 2**27  # operations of a sweep, which an interrupt must wait for
 SWEEP_WORK = 1e5  # operations that take as long as the calls within a compiled sweep
 LEVEL_WORK = 100  # operations per level and component, beside those that the formulas count
 CALL_WORK = 3e6  # the same for the Python calls of a sweep in NumPy

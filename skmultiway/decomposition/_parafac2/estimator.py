@@ -23,7 +23,7 @@ from skmultiway._utils import (
     warn,
 )
 from skmultiway.decomposition._base import BaseDecomposition, fit_statistics
-from skmultiway.decomposition._constraints.conditions import Conditions, check_constraints
+from skmultiway.decomposition._constraints.conditions import ParafacConditions, check_constraints
 from skmultiway.decomposition._parafac.tuning import SMALL_ARRAY
 from skmultiway.decomposition._parafac2.fit import Settings, fit_parafac2, fit_slabs
 from skmultiway.decomposition._parafac2.interface import Parafac2Interface
@@ -31,7 +31,7 @@ from skmultiway.decomposition._parafac2.missing import row_press
 from skmultiway.decomposition._parafac2.slabs import Rows, check_slabs
 from skmultiway.decomposition._parafac2.soundness import find_troubles
 from skmultiway.decomposition._tables import factor_tables
-from skmultiway.exceptions import MissingDataWarning
+from skmultiway.exceptions import MissingDataWarning, MultiwayError
 
 
 @public("skmultiway.decomposition")
@@ -173,7 +173,7 @@ class PARAFAC2(BaseDecomposition):
         samples = seen.any(axis=2).sum(axis=1) >= size
         columns = seen[samples].any(axis=(0, 1))
         if not samples.any():
-            raise ValueError(
+            raise MultiwayError(
                 f"n_components={size} is too many for X of shape {data.shape} (n_features="
                 f"{math.prod(data.shape[1:])}): a slab needs an observed row for each component. "
                 "Use fewer components."
@@ -222,11 +222,11 @@ class PARAFAC2(BaseDecomposition):
         self._conclude(data, observed, fitted, troubles, 0 if fit.converged else settings.max_iter)
         return self
 
-    def _check_constraints(self, data: Multiway) -> Conditions:
+    def _check_constraints(self, data: Multiway) -> ParafacConditions:
         given = self.constraints
         kinds = given.values() if isinstance(given, dict) else [given]
         if not all(k is None or (isinstance(k, str) and k == "nonnegative") for k in kinds):
-            raise ValueError(
+            raise MultiwayError(
                 f"PARAFAC2 takes no constraint but 'nonnegative'; got {given!r}. Pass it for all "
                 "modes, or in a dict such as {0: 'nonnegative', 2: 'nonnegative'}."
             )
@@ -239,7 +239,7 @@ class PARAFAC2(BaseDecomposition):
         expected = len(columns), self.n_components
         found = self.init if isinstance(self.init, str | list | tuple) else np.shape(self.init)
         if found != expected or np.isinf(spectra := np.asarray(self.init, dtype=float)).any():
-            raise ValueError(
+            raise MultiwayError(
                 f"init must be None, or an array of finite spectra of shape {expected}, such as "
                 f"another model's factors_[2]; got {found!r:.80}."
             )
@@ -346,7 +346,7 @@ class PARAFAC2(BaseDecomposition):
         if data.shape[2] != self.shape_[2]:
             swapped = data.shape[1] == self.shape_[2]
             remedy = "Transpose the slabs." if swapped else "Use NaN for cells not measured."
-            raise ValueError(f"{self._both_shapes(data)} They may differ in rows only. {remedy}")
+            raise MultiwayError(f"{self._both_shapes(data)} They may differ in rows only. {remedy}")
         labels.check_same(data.labels)
         return data
 
@@ -418,14 +418,14 @@ class PARAFAC2(BaseDecomposition):
 def _cells(data: Multiway) -> Array:
     """Return the slabs in float64, or refuse them."""
     if data.ndim > 3:
-        raise ValueError(
+        raise MultiwayError(
             f"PARAFAC2 takes samples that are matrices, but X has shape {data.shape}. Join the "
             "modes that do not shift, as with X.reshape(len(X), X.shape[1], -1)."
         )
     return data.to_array("PARAFAC2").astype(np.float64, copy=False).reshape(*data.shape[:2], -1)
 
 
-def _conditions(nonnegative: Any) -> Conditions:
+def _conditions(nonnegative: Any) -> ParafacConditions:
     return check_constraints(dict.fromkeys(nonnegative, "nonnegative"), (1, 1, 1), 1, None)
 
 

@@ -15,9 +15,9 @@ from skmultiway._data._block import distinct_rows
 from skmultiway._data._projection import sketch_mode
 from skmultiway._linalg.conventions import column_signs
 from skmultiway._optimize.iteration import Run
-from skmultiway._optimize.starts import finish, start_losses
+from skmultiway._optimize.starts import WORTH_ANOTHER_ROUND, finish, start_losses
 from skmultiway._utils import Array
-from skmultiway.decomposition._constraints.conditions import Conditions
+from skmultiway.decomposition._constraints.conditions import ParafacConditions
 from skmultiway.decomposition._constraints.kinds import Free
 from skmultiway.decomposition._parafac2 import tuning
 from skmultiway.decomposition._parafac2.missing import Imputing, fill
@@ -36,7 +36,7 @@ from skmultiway.decomposition._parafac2.starts import Starts, from_spectra
 @dataclass(frozen=True)
 class Settings:
     n_components: int
-    conditions: Conditions
+    conditions: ParafacConditions
     init: Array | None  # (R, K) spectra
     n_starts: int | None  # None for as many as it takes
     max_iter: int
@@ -87,7 +87,7 @@ def fit_parafac2(X: Array, settings: Settings, rng: np.random.Generator) -> Para
 
 
 def fit_slabs(
-    X: Array, shape: Array, spectra: Array, conditions: Conditions
+    X: Array, shape: Array, spectra: Array, conditions: ParafacConditions
 ) -> tuple[Array, Array]:
     """Return ``A.T`` and the profiles of new slabs, given ``H.T`` and ``C.T``."""
     slabs, present, holes = _split(X)
@@ -165,7 +165,7 @@ def _resolve_signs(problem: Parafac2Problem, squares: Array, run: Run, max_iter:
         scores = Scorer(shape, reduced, False).search(problem.slabs, squares, 0)
         if not same_signs(scores, old).all():
             run = better(problem.join([scores, shape, spectra]), run)
-        if abs(run.loss - before.loss) <= tuning.WORTH_EXCHANGING * abs(before.loss):
+        if abs(run.loss - before.loss) <= WORTH_ANOTHER_ROUND * abs(before.loss):
             break
     return run.point
 

@@ -11,6 +11,7 @@ from skmultiway._linalg.products import triple_cosines
 from skmultiway._utils import Array, check_mode
 from skmultiway.decomposition._interface import ModelInterface
 from skmultiway.decomposition._training import check_fitted_to
+from skmultiway.exceptions import MultiwayError
 
 
 class Parafac2Interface(ModelInterface):
@@ -47,11 +48,11 @@ class Parafac2Interface(ModelInterface):
 
     def fit_sample(self, data: Multiway, level: int, cell_weight: Any) -> tuple[Array, Array]:
         if cell_weight is not None:
-            raise ValueError("PARAFAC2 takes no cell_weight. Mark the cells to ignore with NaN.")
+            raise MultiwayError("PARAFAC2 takes no cell_weight. Mark the cells to ignore with NaN.")
         values = np.asarray(data.values[level : level + 1], dtype=float)
         scores, profiles = self.estimator._fit_slabs(values)
         if np.isnan(scores).all():
-            raise ValueError(
+            raise MultiwayError(
                 f"Sample {data.labels.name_levels(0, [level])} has fewer observed rows than the "
                 f"{scores.shape[1]} components, so it has no fit. Choose another sample."
             )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from skmultiway._data._block import distinct_rows
-from skmultiway._linalg.products import pair_indices, pair_products
+from skmultiway._linalg.products import masked_grams
 from skmultiway._linalg.sketches import singular_vectors
 from skmultiway._linalg.solves import solve_free
 from skmultiway._optimize.iteration import Problem
@@ -13,13 +13,8 @@ from skmultiway.decomposition._parafac2 import tuning
 from skmultiway.decomposition._parafac2.problem import Parafac2Problem
 
 
-def row_grams(seen: Array, patterns: Array) -> Array:
-    """Return the Gram matrix of the rows of ``patterns`` over the cells of each row of ``seen``."""
-    return (seen @ pair_products(patterns).T).take(pair_indices(len(patterns))[2], axis=1)
-
-
 def _regress(rows: Array, seen: Array, patterns: Array) -> Array:
-    grams = row_grams(seen, patterns)
+    grams = masked_grams(seen, patterns)
     grams += np.diag(tuning.FILL_RIDGE * (patterns**2).sum(axis=1))
     return solve_free(grams, patterns @ rows.T, np.zeros((len(patterns), len(rows))))
 
@@ -46,7 +41,7 @@ def row_press(cells: Array, fitted: Array, spectra: Array) -> float:
         return 0.0
     seen = ~np.isnan(cells)
     first, mask_of = distinct_rows(np.packbits(seen, axis=1))
-    inverses = np.linalg.pinv(row_grams(seen[first], spectra), 1e-13, hermitian=True)
+    inverses = np.linalg.pinv(masked_grams(seen[first], spectra), 1e-13, hermitian=True)
     pairs = (spectra[:, None] * spectra).reshape(-1, spectra.shape[1])
     slack = 1 - (inverses.reshape(len(first), -1) @ pairs)[mask_of]
     errors = np.where(slack > 1e-8, (cells - fitted) / np.maximum(slack, 1e-8), cells)

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from skmultiway._linalg.products import polar
 from skmultiway._linalg.solves import solve_free
 from skmultiway._utils import Array
-from skmultiway.decomposition._constraints.conditions import Conditions
+from skmultiway.decomposition._constraints.conditions import ParafacConditions
 from skmultiway.decomposition._parafac2 import tuning
-from skmultiway.decomposition._parafac2.problem import nonzero, polar
+from skmultiway.decomposition._parafac2.problem import nonzero
 
 
 @dataclass
@@ -28,7 +29,7 @@ def bound_profiles(
     holes: Array | None,
     factors: list[Array],
     profiles: Array,
-    conditions: Conditions,
+    conditions: ParafacConditions,
     max_iter: int,
     learn: bool,
 ) -> Bounded:
@@ -54,10 +55,10 @@ def bound_profiles(
         X, a, shifted = slabs[some], nonzero(scores[:, some]), profiles[some] + multipliers[some]
         copy, dual = np.maximum(shifted, 0.0), np.minimum(shifted, 0.0)
         products, gram = X @ spectra.T, spectra @ spectra.T
-        pulls = products * a.T[:, None] + (copy - dual) * (penalty * weights[some, None])
-        rotated = polar(pulls @ shape)
+        targets = products * a.T[:, None] + (copy - dual) * (penalty * weights[some, None])
+        rotated = polar(targets @ shape)
         if learn:
-            rhs = np.tensordot(pulls, rotated, ([0, 1], [0, 1]))
+            rhs = np.tensordot(targets, rotated, ([0, 1], [0, 1]))
             shape = solve_free(
                 (a @ a.T) * gram + np.diag(penalty * weights.sum(axis=0)), rhs, shape
             )

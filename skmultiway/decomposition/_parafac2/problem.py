@@ -16,18 +16,14 @@ import numpy as np
 
 from skmultiway._data import Block, Observed
 from skmultiway._linalg import kernels
+from skmultiway._linalg.products import polar
 from skmultiway._optimize.iteration import Run
+from skmultiway._optimize.starts import runs_with_same_components
 from skmultiway._utils import Array
-from skmultiway.decomposition._constraints.conditions import Conditions
+from skmultiway.decomposition._constraints.conditions import ParafacConditions
 from skmultiway.decomposition._parafac.equations import Equations
 from skmultiway.decomposition._parafac.problem import ParafacProblem
 from skmultiway.decomposition._parafac2 import tuning
-
-
-def polar(matrices: Array) -> Array:
-    """Return the nearest matrices with orthonormal columns."""
-    left, _, right = np.linalg.svd(matrices, full_matrices=False)
-    return left @ right
 
 
 def triangles(matrices: Array, n_rows: int = 0) -> Array:
@@ -58,7 +54,7 @@ class Parafac2Problem(ParafacProblem):
         self,
         slabs: Array,
         sum_of_squares: float,
-        conditions: Conditions,
+        conditions: ParafacConditions,
         size: int,
         tol: float,
         rough: bool = False,
@@ -98,13 +94,9 @@ class Parafac2Problem(ParafacProblem):
 
     def find_twins(self, runs: Sequence[Run]) -> Array:
         scores, _, spectra = self.split(np.concatenate([run.point for run in runs]))
-        products = np.abs(
-            (np.abs(scores) @ np.abs(scores).T) * (spectra @ spectra.T)
-        )  # H can be rotated
-        sizes = np.maximum(np.sqrt(products.diagonal()), 1e-150)
-        cosines = (products / sizes / sizes[:, None]).reshape(len(runs), self.size, len(runs), -1)
-        covered = np.all(cosines.max(axis=1) > tuning.SAME_COMPONENT, axis=2)
-        return covered & covered.T
+        # H can be rotated, and a slab can change its sign, so neither is compared.
+        products = np.abs((np.abs(scores) @ np.abs(scores).T) * (spectra @ spectra.T))
+        return runs_with_same_components(products, len(runs))
 
     @cached_property
     def work(self) -> float:
@@ -112,10 +104,10 @@ class Parafac2Problem(ParafacProblem):
         jacobi = self.size * (tuning.ROTATION_WORK + 20 * n_rows)
         return float(n_samples * self.size * (4 * n_rows * width + jacobi))
 
-    def _new_kernel(self, *arguments: Any) -> Any:
-        (matrix, *tree), *others = arguments
+    def new_kernel(self) -> Any:
+        (matrix, *tree), *others = self._kernel_arguments
         matrix = np.empty(matrix.shape)  # each kernel projects into its own
-        parafac = super()._new_kernel((matrix, *tree), *others)
+        parafac = kernels.compiled.ParafacIteration((matrix, *tree), *others)
         projected = matrix.reshape(len(self.slabs), self.size, -1)
         return kernels.compiled.Parafac2Iteration(
             self.slabs, projected, parafac, tuning.LEAST_SCORE, self.stop.thresholds

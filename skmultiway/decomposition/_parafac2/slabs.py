@@ -9,6 +9,7 @@ from skmultiway._data import Multiway, check_multiway, is_dask_array
 from skmultiway._data._alignment import Axis, axes_of, labels_of
 from skmultiway._data._containers import read_slabs, slabs_of
 from skmultiway._utils import Array, check_machine_memory
+from skmultiway.exceptions import MultiwayError
 
 
 class Rows(NamedTuple):
@@ -33,7 +34,7 @@ def check_slabs(X: Any, sample_shape: Any = None) -> tuple[Multiway, Rows | None
     if same and rows.lengths.min() == rows.lengths.max():
         return check_multiway(X, sample_shape), None
     if any(map(is_dask_array, arrays)):
-        raise ValueError(
+        raise MultiwayError(
             "PARAFAC2 needs its slabs in memory, so it does not take a Dask array. Pass "
             "dask.compute(*X) if that fits, or a subset of the samples."
         )
@@ -52,7 +53,7 @@ def _check_columns(own: list[list[Axis]]) -> None:
     """Refuse slabs of one length that differ in their columns, with the likely remedy."""
     lengths, widths = ({axes[mode].length for axes in own} for mode in (0, 1))
     if len(lengths) == 1 < len(widths):
-        raise ValueError(
+        raise MultiwayError(
             f"The slabs have from {min(widths)} to {max(widths)} columns, but may differ in their "
             "rows only. Transpose each, so that the mode that shifts is on the rows."
         )

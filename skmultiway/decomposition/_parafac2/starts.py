@@ -1,13 +1,13 @@
 """Starts for PARAFAC2. Spectra are enough, since the profiles follow from them by regression."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from skmultiway._linalg.products import unit_columns
 from skmultiway._optimize.iteration import Run
-from skmultiway._optimize.starts import agree, merge, prune_starts, run_starts
+from skmultiway._optimize.starts import agree, exchange_components, merge, run_starts
 from skmultiway._utils import Array
 from skmultiway.decomposition._parafac2 import tuning
 from skmultiway.decomposition._parafac2.problem import Parafac2Problem
@@ -39,7 +39,9 @@ class Starts:
             more = run_starts(self.problem, more, self.max_iter, **self.parallel)
             runs = merge(self.problem, runs + more)
         if many > 1 and not (agree(runs) and self._is_near_bilinear(runs[0])):
-            runs[0] = self._improve(runs[0], self.max_iter)
+            runs[0] = exchange_components(
+                self.problem, runs[0], self._variants, tuning.GENERATIONS, self.max_iter
+            )
         return runs
 
     def _is_near_bilinear(self, run: Run) -> bool:
@@ -48,19 +50,12 @@ class Starts:
         least = self.problem.stop.sum_of_squares - squares.sum()
         return bool(run.loss <= tuning.NEAR_BILINEAR * least + 1e-14)
 
-    def _improve(self, run: Run, max_iter: int) -> Run:
-        """Start again from a run's spectra, and with single ones drawn anew, while that helps."""
-        for _ in range(tuning.GENERATIONS):
-            scores, _, spectra = self.problem.split(run.point)
-            weakest = np.argsort(np.linalg.norm(scores, axis=1), kind="stable")
-            kept = [np.delete(spectra, r, axis=0) for r in weakest[: tuning.EXCHANGED].repeat(2)]
-            children = self._runs([spectra, spectra, *map(self._draw, kept)], 1)
-            parent = replace(run, starts=[0], pruned=False)
-            before, best = run.loss, prune_starts(self.problem, [parent, *children], max_iter)[0]
-            run = replace(best, starts=run.starts)
-            if run.loss >= before * (1 - tuning.WORTH_EXCHANGING):
-                break
-        return run
+    def _variants(self, run: Run) -> list[Array]:
+        """Return fresh points from a run's spectra, and with single weak ones drawn anew."""
+        scores, _, spectra = self.problem.split(run.point)
+        weakest = np.argsort(np.linalg.norm(scores, axis=1), kind="stable")
+        kept = [np.delete(spectra, r, axis=0) for r in weakest[: tuning.EXCHANGED].repeat(2)]
+        return [new.point for new in self._runs([spectra, spectra, *map(self._draw, kept)], 1)]
 
     def _draw(self, kept: Array | None = None) -> Array:
         kept = self.directions[:0] if kept is None else kept

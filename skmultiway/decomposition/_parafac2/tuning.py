@@ -2,13 +2,11 @@
 
 # Starts
 AUTO_STARTS = (3, 12)  # the first, if they all meet near the bilinear loss; or else the second
-SAME_COMPONENT = 0.9995  # the cosine in scores and spectra above which two runs have met
 LEAST_EIGENVALUE = 1e-3  # of the profiles' correlations in a start, so that none is lost
 # Unless the starts agree on a loss within this factor of that of a bilinear model, the best run is
 NEAR_BILINEAR = 2.0
 EXCHANGED = 3  # tried again with each of so many weak spectra drawn anew,
-GENERATIONS = 4  # up to this many times,
-WORTH_EXCHANGING = 1e-3  # as long as that gains this share of the loss.
+GENERATIONS = 4  # up to this many times.
 
 # Compression
 SPARE_DIRECTIONS = 6  # in mode 2, so that weak components survive it

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from skmultiway._linalg.products import pair_indices, pair_products
+from skmultiway._linalg.products import masked_grams
 from skmultiway._linalg.solves import solve_free, solve_nonnegative
 from skmultiway._utils import Array
 from skmultiway.decomposition._robust import tuning
@@ -21,6 +21,12 @@ class CellFit(NamedTuple):
     noise: Array  # the standard deviation by which cells were judged
     squares: Array  # of the residuals of the other cells
     n_kept: Array  # the number of those cells
+
+
+def blank(array: Array, cells: Array, samples: Array) -> Array:
+    """Return a copy of the array with NaN in the flagged cells and samples."""
+    flagged = cells.reshape(len(array), -1) | samples[:, None]
+    return np.where(flagged.reshape(array.shape), np.nan, array)
 
 
 def row_quantiles(values: Array, where: Array, share: float = 0.5) -> Array:
@@ -56,13 +62,12 @@ def fit_cells(
     n, size = len(values), len(patterns)
     outlying = outlying & seen
     scores, noise, squares = np.zeros((n, size)), np.zeros(n), np.zeros(n)
-    pairs, table = pair_products(patterns).T, pair_indices(size)[2]
     solve = solve_nonnegative if nonnegative else solve_free
     left = np.arange(n)
     for _ in range(n_steps):
         x, known, before = values[left], seen[left], outlying[left]
         kept = (known & ~before).astype(np.float64)
-        grams = np.ascontiguousarray((kept @ pairs)[:, table])
+        grams = masked_grams(kept, patterns)
         scores[left] = solve(grams, patterns @ (x * kept).T, np.zeros((size, len(left)))).T
         fitted = scores[left] @ patterns
         errors = np.abs(x - fitted)

@@ -9,7 +9,7 @@ from sklearn import config_context
 from sklearn.covariance import MinCovDet
 
 from skmultiway._linalg.solves import damped
-from skmultiway._utils import Array
+from skmultiway._utils import WARNING_FILTERS_LOCK, Array
 from skmultiway.decomposition._robust import tuning
 from skmultiway.decomposition._robust.cells import MAD_TO_SD, CellFit
 
@@ -119,7 +119,10 @@ def score_ellipsoid(scores: Array, share: float, seed: int) -> tuple[Array, Arra
     if rank and share < 1 and share * n >= 2 * (rank + 1):
         white = (scores - centre) @ whitener
         white += tuning.JITTER * np.random.default_rng(seed).standard_normal(white.shape)
-        with config_context(assume_finite=True, skip_parameter_validation=True):
+        with (
+            WARNING_FILTERS_LOCK,
+            config_context(assume_finite=True, skip_parameter_validation=True),
+        ):
             found = MinCovDet(support_fraction=share, random_state=seed).fit(white)
         variances, directions = np.linalg.eigh(found.covariance_)
         if variances[0] > (10 * tuning.JITTER) ** 2:

@@ -26,7 +26,7 @@ from skmultiway.decomposition._parafac.estimator import PARAFAC
 from skmultiway.decomposition._parafac.fit import Settings
 from skmultiway.decomposition._parafac.tuning import AUTO_STARTS, SMALL_ARRAY
 from skmultiway.decomposition._regression import regression_press
-from skmultiway.decomposition._robust.cells import fit_samples
+from skmultiway.decomposition._robust.cells import blank, fit_samples
 from skmultiway.decomposition._robust.distances import (
     ResidualScale,
     residual_distance,
@@ -34,6 +34,7 @@ from skmultiway.decomposition._robust.distances import (
 )
 from skmultiway.decomposition._robust.fit import RobustProblem
 from skmultiway.decomposition._robust.interface import RobustInterface
+from skmultiway.exceptions import MultiwayError
 
 
 @public("skmultiway.decomposition")
@@ -177,7 +178,7 @@ class RobustPARAFAC(PARAFAC):
         with limit_blas_threads(array.size <= SMALL_ARRAY):
             end, found = RobustProblem(array, settings, share, weight, data.is_subset, rng).solve()
             regular = self._observe(
-                replace(data, values=_blank(array * unit, found.cells.outlying, found.outliers))
+                replace(data, values=blank(array * unit, found.cells.outlying, found.outliers))
             )
             rows = [found.cells.scores.T * (unit / regular.scale), *end.fit.factors[1:]]
             conditions, last = settings.conditions, end.fit
@@ -283,7 +284,7 @@ class RobustPARAFAC(PARAFAC):
         present = observed.level_counts[0] > 0
         shared = data.is_subset and data.shape == self.shape_
         if shared and (present & ~self._unfitted_levels(0)).any():
-            raise ValueError(
+            raise MultiwayError(
                 f"{type(self).__name__} tells a bad cell by the rest of its sample, so it cannot "
                 "be scored on held-out cells. Hold out whole samples, as with cv=LeaveLevelsOut()."
             )
@@ -296,16 +297,11 @@ class RobustPARAFAC(PARAFAC):
         found = observed.scan(_scores, self._patterns(0), self._is_nonnegative(0))
         return found.per_sample[0] * observed.scale
 
-    def _regular_cells(self, X: Any) -> Array:
-        """Return the training array with NaN for its outlying samples and cells."""
-        array = self._read_training(X).to_array("A diagnostic of RobustPARAFAC")
-        return _blank(array, self.outlying_cells_, self.outliers_)
-
     def _check_settings(self, data: Multiway) -> Settings:
         n_components = self._check_n_components(data.shape)
         conditions = self._check_constraints(data.labels, data.shape)
         if not conditions.by_level(0):
-            raise ValueError(
+            raise MultiwayError(
                 f"{type(self).__name__} leaves samples out, so {data.labels.name_mode(0)} must be "
                 "free or 'nonnegative', and not tied. Constrain the other modes, or use PARAFAC."
             )
@@ -319,12 +315,6 @@ class RobustPARAFAC(PARAFAC):
             check_number(self.tol, "tol"),
             ridge=check_number(self.alpha, "alpha", maximum=1e6),
         )
-
-
-def _blank(array: Array, cells: Array, samples: Array) -> Array:
-    return np.where(
-        cells.reshape(len(array), -1) | samples[:, None], np.nan, array.reshape(len(array), -1)
-    ).reshape(array.shape)
 
 
 def _samples(block: Block) -> Array:

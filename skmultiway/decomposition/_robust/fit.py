@@ -27,6 +27,7 @@ from skmultiway.decomposition._robust.start import (
     trimmed_loss,
     without_spikes,
 )
+from skmultiway.exceptions import MultiwayError
 
 
 @dataclass
@@ -46,7 +47,7 @@ class Start(NamedTuple):
     noise: Array
 
 
-class Verdict(NamedTuple):
+class SampleDistances(NamedTuple):
     """All samples, judged by the loadings of a round."""
 
     cells: CellFit
@@ -82,14 +83,14 @@ class RobustProblem:
         self.values = np.where(self.seen, X.reshape(len(X), -1), 0.0)
         self.usable = (self.seen.sum(axis=1) >= self.size) & self.values.any(axis=1)
         if not (n := int(self.usable.sum())):
-            raise ValueError(
+            raise MultiwayError(
                 f"No sample has as many observed cells as the {self.size} components. Use fewer "
                 "components."
             )
         self.n_support = min(n, max(math.ceil(share * n), self.size + 1))
 
-    def solve(self) -> tuple[Round, Verdict]:
-        """Return the last round, which ran to convergence, and the verdict of its loadings."""
+    def solve(self) -> tuple[Round, SampleDistances]:
+        """Return the last round, which ran to convergence, and the distances from its model."""
         now = self._start()
         for turn in range(tuning.MOST_ROUNDS):
             cells = self._flag(now, tuning.CELL_LIMIT)
@@ -167,13 +168,13 @@ class RobustProblem:
         patterns = khatri_rao(now.fit.factors[1:])
         return fit_cells(self.values, known, patterns, self.nonnegative, now.outlying, 2, limit)
 
-    def _judge(self, now: Round, cells: CellFit) -> Verdict:
+    def _judge(self, now: Round, cells: CellFit) -> SampleDistances:
         patterns, error = khatri_rao(now.fit.factors[1:]), loading_error(now.fit.factors)
         scale = residual_scale(cells, patterns, error, now.scales > 0.5, self.share)
         distance = residual_distance(cells, patterns, error, scale)
         # The margin keeps the last sample of the support within the cut-off, whatever the rounding.
         last = np.sort(np.nan_to_num(distance[self.usable]))[self.n_support - 1] * (1 + 1e-3)
-        return Verdict(cells, error, scale, distance, max(scale.cutoff, float(last)))
+        return SampleDistances(cells, error, scale, distance, max(scale.cutoff, float(last)))
 
     def _refit(self, now: Round, cells: CellFit, scales: Array, last: bool = False) -> Round:
         start = [(cells.scores.T * scales)[:, scales > 0], *now.fit.factors[1:]]

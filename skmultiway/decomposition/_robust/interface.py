@@ -3,7 +3,9 @@
 from collections.abc import Set
 from typing import Any
 
+from skmultiway._utils import Array
 from skmultiway.decomposition._parafac.interface import ParafacInterface
+from skmultiway.decomposition._robust.cells import blank
 
 
 class RobustInterface(ParafacInterface):
@@ -11,6 +13,8 @@ class RobustInterface(ParafacInterface):
 
     offers: Set[str] = frozenset({"factors", "components", "core_consistency", "outliers"})
     validates_by_cells = False  # outliers are told by what the rest of their sample predicts
+    refits_warm = False
+    robust_variant = ""
 
     def why_not(self, offer: str) -> str:
         if offer not in ParafacInterface.offers:
@@ -20,5 +24,10 @@ class RobustInterface(ParafacInterface):
             "those: np.where(model.outlying_cells_, np.nan, X)[~model.outliers_]."
         )
 
+    def without_outliers(self, X: Any) -> tuple[Any, Array]:
+        model = self.estimator
+        array = model._read_training(X).to_array("A diagnostic of RobustPARAFAC")
+        return blank(array, model.outlying_cells_, model.outliers_), model.outliers_
+
     def core_consistency(self, X: Any, cell_weight: Any = None) -> float:
-        return super().core_consistency(self.estimator._regular_cells(X), cell_weight)
+        return super().core_consistency(self.without_outliers(X)[0], cell_weight)

@@ -11,11 +11,11 @@ from skmultiway._linalg.solves import solve_free, solve_nonnegative
 from skmultiway._optimize.iteration import Run
 from skmultiway._utils import Array
 from skmultiway.decomposition._tucker import tuning
-from skmultiway.decomposition._tucker.conditions import SideConditions
+from skmultiway.decomposition._tucker.conditions import TuckerConditions
 from skmultiway.decomposition._tucker.equations import (
-    Rereader,
     Solve,
-    Summary,
+    StreamedEquations,
+    SummarisedEquations,
     fit_sample_cores,
     fit_sample_factor,
     sample_equations,
@@ -27,10 +27,10 @@ from skmultiway.decomposition._tucker.sizes import core_shape
 _ROUNDING = 1e-16
 
 
-class Alternation(TuckerProblem):
+class TuckerALS(TuckerProblem):
     """Updates each factor and the core in turn, so that the loss never rises."""
 
-    def __init__(self, data: Observed, conditions: SideConditions, tol: float) -> None:
+    def __init__(self, data: Observed, conditions: TuckerConditions, tol: float) -> None:
         sizes, floor = conditions.sizes, _ROUNDING * data.sum_of_squares
         self.conditions, self.shape = conditions, core_shape(sizes, data.shape)
         self.solve_factor = [partial(_held, c.update, floor) for c in conditions.per_mode]
@@ -82,7 +82,7 @@ class Alternation(TuckerProblem):
             if factor is not None and conditions.per_mode[mode].nonnegative:
                 factors[mode] = np.maximum(factor, 0.0)
         modes = [mode for mode in reduced_modes(factors) if mode]
-        source: Summary | Rereader = Rereader(self.data)
+        source: SummarisedEquations | StreamedEquations = StreamedEquations(self.data)
         equations = None
         if factors[0] is not None:
             factors[0], source = self._fit_samples(core, factors)
@@ -104,14 +104,18 @@ class Alternation(TuckerProblem):
         turnable = [m for m in reduced_modes(factors) if m not in conditions.bound_modes]
         return self.measured(*polar_factors(core, factors, turnable), loss)
 
-    def _fit_samples(self, core: Array, factors: Factors) -> tuple[Array, Summary | Rereader]:
+    def _fit_samples(
+        self, core: Array, factors: Factors
+    ) -> tuple[Array, SummarisedEquations | StreamedEquations]:
         solve = self.solve_factor[0]
         if self.conditions.per_mode[0].by_level:
             return fit_sample_factor(self.data, core, factors, solve, self.summarises)
         rows = sample_equations(self.data, core, factors).solve(solve, np.asarray(factors[0]).T)
         return fit_sample_factor(self.data, core, [rows.T, *factors[1:]], None, self.summarises)
 
-    def _fit_core(self, source: Summary | Rereader, core: Array, factors: Factors) -> Array:
+    def _fit_core(
+        self, source: SummarisedEquations | StreamedEquations, core: Array, factors: Factors
+    ) -> Array:
         conditions = self.conditions
         if self.is_exact:
             equations = source.core_equations(factors)
@@ -131,7 +135,7 @@ def _held(solve: Solve, floor: float, gram: Array, rhs: Array, current: Array) -
 
 
 def _projected_descent(
-    core: Array, descent: Array, grams: Factors, conditions: SideConditions
+    core: Array, descent: Array, grams: Factors, conditions: TuckerConditions
 ) -> Array:
     """Lower a quadratic by accelerated projected gradient steps, keeping the best point."""
     # A Gram matrix is bounded by the diagonal matrix of its absolute row sums.

@@ -17,6 +17,7 @@ from skmultiway.decomposition._constraints.conditions import by_mode, read_const
 from skmultiway.decomposition._constraints.kinds import Basis, Constraint, Free, Nonnegative
 from skmultiway.decomposition._labelled import align_constraints
 from skmultiway.decomposition._tucker.sizes import Sizes, core_shape
+from skmultiway.exceptions import MultiwayError
 
 _ALLOWED = (
     "constraints of a Tucker model is None, 'nonnegative' (all factors and the core), or a dict "
@@ -26,7 +27,7 @@ _ALLOWED = (
 
 
 @dataclass(frozen=True)
-class SideConditions:
+class TuckerConditions:
     """The sizes of a model, and all that restricts its parts."""
 
     sizes: Sizes
@@ -35,7 +36,7 @@ class SideConditions:
     mask: Array  # False where the core is 0; of length 1 in the modes along which it is constant
 
     @classmethod
-    def none(cls, sizes: Sizes) -> SideConditions:
+    def none(cls, sizes: Sizes) -> TuckerConditions:
         return cls(sizes, [Free()] * len(sizes), False, np.ones((1,) * len(sizes), dtype=bool))
 
     @property
@@ -66,7 +67,7 @@ class SideConditions:
         """Tell whether the conditions refer to the components of a mode by their places."""
         return self.mask.shape[mode] > 1 or self.per_mode[mode].n_known > 0
 
-    def transposed(self, order: Sequence[int]) -> SideConditions:
+    def transposed(self, order: Sequence[int]) -> TuckerConditions:
         sizes, per_mode = [self.sizes[m] for m in order], [self.per_mode[m] for m in order]
         return replace(self, sizes=sizes, per_mode=per_mode, mask=self.mask.transpose(order))
 
@@ -111,30 +112,30 @@ def _moves_into_zeros(slabs: Array, mask: Array, mode: int) -> Array:
 
 def check_side_conditions(
     constraints: Any, core_mask: Any, sizes: Sizes, shape: tuple[int, ...], labels: Labels
-) -> SideConditions:
+) -> TuckerConditions:
     """Turn the user's arguments into the solver's, or say what is wrong with them."""
-    none = SideConditions.none(sizes)
+    none = TuckerConditions.none(sizes)
     mask = none.mask if core_mask is None else _check_mask(core_mask, sizes, shape, labels)
     if constraints is None:
         return replace(none, mask=mask)
     if isinstance(constraints, str) and constraints == "nonnegative":
-        return SideConditions(sizes, [Nonnegative() if n else Free() for n in sizes], True, mask)
+        return TuckerConditions(sizes, [Nonnegative() if n else Free() for n in sizes], True, mask)
     if not isinstance(constraints, Mapping):
-        raise ValueError(f"constraints={constraints!r} is not understood. {_ALLOWED}")
+        raise MultiwayError(f"constraints={constraints!r} is not understood. {_ALLOWED}")
     of_modes = dict(constraints)
     if "core" in of_modes and "core" in (labels.mode_names or ()):
-        raise ValueError(
+        raise MultiwayError(
             "The key 'core' of constraints stands for the model's core, but X has a mode of that "
             "name too. Give that mode by its number, or rename it."
         )
     on_core = of_modes.pop("core", None)
     if not (on_core is None or (isinstance(on_core, str) and on_core == "nonnegative")):
-        raise ValueError(f"The constraint {on_core!r} on the core is not understood. {_ALLOWED}")
+        raise MultiwayError(f"The constraint {on_core!r} on the core is not understood. {_ALLOWED}")
     per_mode, of_modes = list(none.per_mode), align_constraints(of_modes, labels, shape)
     for mode, given in by_mode(of_modes, len(shape), labels.mode_names).items():
         if given is not None:
             per_mode[mode] = _check_constraint(given, mode, shape[mode], sizes[mode], labels)
-    return SideConditions(sizes, per_mode, on_core is not None, mask)
+    return TuckerConditions(sizes, per_mode, on_core is not None, mask)
 
 
 def _check_constraint(
@@ -142,18 +143,18 @@ def _check_constraint(
 ) -> Constraint:
     name = labels.name_mode(mode)
     if size is None:
-        raise ValueError(
+        raise MultiwayError(
             f"constraints names {name}, which this model does not reduce, so it has no factor. "
             "Its levels are slabs of the core: use 'core': 'nonnegative', or core_mask."
         )
     constraint = read_constraint(given, mode, length, size, _ALLOWED)
     if constraint.name == "orthogonal":
-        raise ValueError(
+        raise MultiwayError(
             f"A Tucker model takes no constraint 'orthogonal', as on {name}. Leave it out: a free "
             "factor is orthonormal, unless core_mask or a non-negative core holds its axes."
         )
     if isinstance(constraint, Basis) and len(constraint.rows) < size:
-        raise ValueError(
+        raise MultiwayError(
             f"The LinearBasis of {name} spans {len(constraint.rows)} directions, too few for "
             f"{size} components. Lower n_components, or add columns to the basis."
         )
@@ -162,26 +163,26 @@ def _check_constraint(
 
 def _check_mask(core_mask: Any, sizes: Sizes, shape: tuple[int, ...], labels: Labels) -> Array:
     if hasattr(core_mask, "dims") or hasattr(core_mask, "loc"):
-        raise ValueError(
+        raise MultiwayError(
             "core_mask is used by position, so its labels would be ignored. Put its axes and "
             "levels in the order of core_, and pass core_mask.to_numpy()."
         )
     given, needed = np.asarray(core_mask), core_shape(sizes, shape)
     if np.ma.is_masked(core_mask) or not np.isin(given, (0, 1)).all():
-        raise ValueError(
+        raise MultiwayError(
             "core_mask must hold only True, for an entry of the core that is fitted, and False, "
             "for one that stays zero."
         )
     try:
         mask = np.broadcast_to(given.astype(bool), needed)
     except ValueError:
-        raise ValueError(
+        raise MultiwayError(
             f"core_mask has shape {given.shape}, which does not broadcast to the core's shape "
             f"{needed}. Give it one axis per mode, of the core's length there or of length 1."
         ) from None
     for mode, size in enumerate(sizes):
         if size and not (used := unfold(mask, mode).any(axis=1)).all():
-            raise ValueError(
+            raise MultiwayError(
                 f"core_mask is False all over component {used.argmin()} of "
                 f"{labels.name_mode(mode)}, which could then explain nothing. Lower n_components, "
                 "or make an entry True."

@@ -5,14 +5,21 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from skmultiway._data import Block, Observed, Scan
+from skmultiway._data._projection import core_equations
+from skmultiway._linalg.cores import core_columns, core_from_columns, core_grams, weight_moments
 from skmultiway._linalg.mode_products import Factors, cross, expand, project, reduced_modes, without
-from skmultiway._linalg.products import mode_product, pair_indices, pair_products, unfold
+from skmultiway._linalg.products import (
+    masked_grams,
+    mode_product,
+    pair_indices,
+    pair_products,
+    unfold,
+)
 from skmultiway._linalg.solves import restricted
 from skmultiway._utils import Array
 
@@ -45,65 +52,13 @@ class Equations(NamedTuple):
         return float(np.vdot(2 * self.rhs - fitted, solution))
 
 
-def core_columns(core: Array, factors: Factors) -> Array:
-    """Lay a core out with one column per combination of levels of the unreduced modes."""
-    modes = reduced_modes(factors)
-    return core.transpose(_reduced_first(factors)).reshape(
-        math.prod(core.shape[mode] for mode in modes), -1
-    )
-
-
-def core_from_columns(columns: Array, shape: tuple[int, ...], factors: Factors) -> Array:
-    order = _reduced_first(factors)
-    back = [order.index(mode) for mode in range(len(order))]
-    return np.ascontiguousarray(columns.reshape([shape[mode] for mode in order]).transpose(back))
-
-
-def _reduced_first(factors: Factors) -> list[int]:
-    return sorted(range(len(factors)), key=lambda mode: factors[mode] is None)
-
-
-def _pairs(factors: Factors) -> list[Array | None]:
-    return [None if factor is None else pair_products(factor.T).T for factor in factors]
-
-
-@lru_cache(maxsize=32)
-def _kronecker_table(sizes: tuple[int, ...]) -> Array:
-    """Return, for each two core entries, their place among the pairs of all the modes."""
-    table = np.zeros((1, 1), dtype=np.intp)
-    for size in sizes:
-        first, _, pairs = pair_indices(size)
-        table = table[:, None, :, None] * len(first) + pairs[None, :, None, :]
-        table = table.reshape(len(table) * size, -1)
-    return table
-
-
-def _core_grams(moments: Array, factors: Factors) -> Array:
-    """Return the core's Gram matrices, given the weights projected on the factors' pairs."""
-    table = _kronecker_table(tuple(f.shape[1] for f in factors if f is not None))
-    return core_columns(moments, factors).T.take(table, axis=1)
-
-
-def _moments(weights: Array, factors: Factors) -> Array:
-    """Project weights on pairs of columns. A mode of length 1 stands for equal weights."""
-    pairs = [
-        pair.sum(axis=0, keepdims=True) if pair is not None and length == 1 else pair
-        for pair, length in zip(_pairs(factors), weights.shape, strict=True)
-    ]
-    return project(weights, pairs)
-
-
-def _masks(block: Block) -> Array:
-    return np.ones((1,) * block.values.ndim) if block.masks is None else block.masks
-
-
 def _runs(length: int, cells_each: int) -> list[slice]:
     step = max(1, _TEMPORARY_CELLS // cells_each)
     return [slice(start, start + step) for start in range(0, length, step)]
 
 
 @dataclass(frozen=True)
-class Summary:
+class SummarisedEquations:
     """The data with the samples replaced by their components.
 
     While the sample factor stays as it is, the other factors and the core need nothing else.
@@ -132,7 +87,7 @@ class Summary:
 
     def core_equations(self, factors: Factors) -> Equations:
         others = without(factors, 0)
-        grams = _core_grams(_moments(self.weights, others), factors)
+        grams = core_grams(weight_moments(self.weights, others), factors)
         return Equations(grams, core_columns(project(self.values, others), factors))
 
     def core_descent(self, core: Array, factors: Factors) -> Array:
@@ -144,8 +99,8 @@ class Summary:
 
 
 @dataclass(frozen=True)
-class Rereader:
-    """Gives what a ``Summary`` gives by a pass each time, where that would be too large."""
+class StreamedEquations:
+    """The same equations from a pass over the data each, where a summary would be too large."""
 
     data: Observed
 
@@ -161,10 +116,7 @@ class Rereader:
         return Equations(*self._scan(_factor_equations, core, factors, mode).totals)
 
     def core_equations(self, factors: Factors) -> Equations:
-        assert factors[0] is not None
-        scan = self.data.scan(_core_equations, without(factors, 0), rows=[factors[0]])
-        moments, projected = scan.totals
-        return Equations(_core_grams(moments, factors), core_columns(projected, factors))
+        return Equations(*core_equations(self.data, factors))
 
     def core_descent(self, core: Array, factors: Factors) -> Array:
         per_sample, totals = self._scan(_core_descent, core, factors)
@@ -196,12 +148,6 @@ def _factor_equations(
     return Scan(totals=(grams, rhs))
 
 
-def _core_equations(block: Block, first: Array, others: Factors) -> Scan:
-    pairs = block.sum_by_mask(pair_products(first.T))
-    moments = mode_product(_moments(_masks(block), others), pairs, 0)
-    return Scan(totals=(moments, project(block.values, [first, *others[1:]])))
-
-
 def _core_descent(block: Block, rows: Array, core: Array | None, others: Factors) -> Scan:
     parts = []
     for run in block.slices():
@@ -213,11 +159,13 @@ def _core_descent(block: Block, rows: Array, core: Array | None, others: Factors
 
 def fit_sample_factor(
     data: Observed, core: Array, factors: Factors, solve: Solve | None, summarise: bool
-) -> tuple[Array, Summary | Rereader]:
+) -> tuple[Array, SummarisedEquations | StreamedEquations]:
     """Solve for each sample's loadings, unless ``solve`` is None, and summarise in that pass."""
     patterns = expand(core, without(factors, 0)).reshape(len(core), -1)
     scan = data.scan(_fit_sample_factor, patterns, solve, summarise, rows=[np.asarray(factors[0])])
-    return scan.per_sample[0], Summary(*scan.totals) if summarise else Rereader(data)
+    return scan.per_sample[0], SummarisedEquations(
+        *scan.totals
+    ) if summarise else StreamedEquations(data)
 
 
 def _fit_sample_factor(
@@ -231,7 +179,7 @@ def _fit_sample_factor(
         first = solved
     if not summarise:
         return Scan((first,))
-    weights = mode_product(_masks(block), block.sum_by_mask(pair_products(first.T)), 0)
+    weights = mode_product(block.distinct_weights, block.sum_by_mask(pair_products(first.T)), 0)
     return Scan((first,), (mode_product(block.values, first.T, 0), weights))
 
 
@@ -252,15 +200,13 @@ def _sample_grams(block: Block, samples: slice, patterns: Array) -> Array:
         return (patterns @ patterns.T)[None]
     masks = block.masks.reshape(len(block.masks), -1)
     if len(masks) == 1:
-        return ((patterns * masks) @ patterns.T)[None]
+        return masked_grams(masks, patterns)
     which = block.sample_masks[samples]
     if len(masks) == len(block):
         masks, which = masks[samples], which - which[0]
     elif len(masks) > len(which):
         masks, which = masks[which], np.arange(len(which))
-    runs = _runs(masks.shape[1], len(patterns) ** 2)
-    pairs = sum(masks[:, run] @ pair_products(patterns[:, run]).T for run in runs)
-    return np.asarray(pairs)[:, pair_indices(len(patterns))[2]][which]
+    return masked_grams(masks, patterns)[which]
 
 
 def fit_sample_cores(
@@ -278,10 +224,10 @@ def _fit_sample_cores(
     solved = np.empty_like(core)
     unknowns = math.prod(core.shape[mode] for mode in reduced_modes(factors))
     for run in _runs(len(block), max(block.values[0].size, core[0].size * unknowns)):
-        moments = _moments(block.weights(run), factors)
+        moments = weight_moments(block.weights(run), factors)
         if moments.size > math.prod(moments.shape[m] for m in reduced_modes(factors)):
             moments = np.broadcast_to(moments, (len(core[run]), *moments.shape[1:]))
         rhs = core_columns(project(block.values[run], factors), factors)
-        equations = Equations(_core_grams(moments, factors), rhs)
+        equations = Equations(core_grams(moments, factors), rhs)
         solved[run] = equations.solve_core(solve, core[run], mask[run], factors)
     return Scan((solved,), _factor_equations(block, solved, None, factors, mode).totals)

@@ -11,7 +11,7 @@ from skmultiway._optimize.iteration import Run
 from skmultiway._optimize.starts import GROUP, finish, run_starts, start_losses
 from skmultiway._utils import Array, limit_blas_threads
 from skmultiway.decomposition._tucker import tuning
-from skmultiway.decomposition._tucker.conditions import SideConditions
+from skmultiway.decomposition._tucker.conditions import TuckerConditions
 from skmultiway.decomposition._tucker.coverage import Coverage
 from skmultiway.decomposition._tucker.forms import standard_form
 from skmultiway.decomposition._tucker.problem import TuckerProblem
@@ -27,7 +27,7 @@ from skmultiway.decomposition._tucker.tuckals import Tuckals
 
 @dataclass(frozen=True)
 class Settings:
-    conditions: SideConditions
+    conditions: TuckerConditions
     init: str | Factors
     n_init: int | None  # with None, starts are chosen here, and the losers are pruned
     max_iter: int
@@ -100,7 +100,7 @@ def _starts(
 
 
 def _standard_form(
-    core: Array, factors: Factors, coverage: Coverage, conditions: SideConditions
+    core: Array, factors: Factors, coverage: Coverage, conditions: TuckerConditions
 ) -> tuple[Array, list[Array | None]]:
     unfitted, core = coverage.unfitted, np.where(coverage.unfitted_core, 0.0, core)
     kept = [f if f is None else f[~unfitted[mode]] for mode, f in enumerate(factors)]

@@ -6,9 +6,9 @@ import numpy as np
 
 from skmultiway._linalg.conventions import column_signs
 from skmultiway._linalg.mode_products import Factors, diagonal_mask, reduced_modes, slab_squares
-from skmultiway._linalg.products import mode_product, unfold
+from skmultiway._linalg.products import mode_product, polar, unfold
 from skmultiway._utils import Array
-from skmultiway.decomposition._tucker.conditions import SideConditions
+from skmultiway.decomposition._tucker.conditions import TuckerConditions
 
 
 def polar_factors(
@@ -17,8 +17,9 @@ def polar_factors(
     """Replace the factors of these modes by the nearest orthonormal ones."""
     factors = list(factors)
     for mode in modes:
-        left, values, right = np.linalg.svd(np.asarray(factors[mode]), full_matrices=False)
-        factors[mode], core = left @ right, mode_product(core, right.T * values @ right, mode)
+        factor = np.asarray(factors[mode])
+        factors[mode] = basis = polar(factor)
+        core = mode_product(core, basis.T @ factor, mode)
     return core, factors
 
 
@@ -39,7 +40,7 @@ def unit_factors(
 
 
 def standard_form(
-    core: Array, factors: Factors, conditions: SideConditions
+    core: Array, factors: Factors, conditions: TuckerConditions
 ) -> tuple[Array, list[Array | None]]:
     """Give the factors unit columns, and principal axes where the conditions leave them open.
 

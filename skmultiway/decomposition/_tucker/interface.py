@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from skmultiway._linalg.mode_products import Factors, reduced_modes
-from skmultiway._linalg.products import mode_product, unfold, unit_columns
+from skmultiway._linalg.products import mode_product, polar, unfold, unit_columns
 from skmultiway._utils import Array
 from skmultiway.decomposition._constraints.arguments import FixedColumns, LinearBasis
 from skmultiway.decomposition._constraints.conditions import by_mode
@@ -17,11 +17,13 @@ from skmultiway.decomposition._matching import match_factors
 from skmultiway.decomposition._training import Training
 from skmultiway.decomposition._tucker.derivatives import leverages
 from skmultiway.decomposition._tucker.forms import ordered, polar_factors
+from skmultiway.exceptions import MultiwayError
 
 
 class TuckerInterface(ModelInterface):
     offers = frozenset({"factors", "leverages", "core", "starts"})
-    has_size_per_mode = True
+    has_size_per_mode = refits_warm = True
+    has_scale_in_scores = False
 
     def __init__(self, estimator: Any) -> None:
         super().__init__(estimator)
@@ -67,7 +69,7 @@ class TuckerInterface(ModelInterface):
     def landscapes(self, pair: tuple[int, int], components: list[int]) -> Array:
         shape = self.estimator.shape_
         if len(shape) != 3:
-            raise ValueError(
+            raise MultiwayError(
                 f"A component of a {len(shape)}-way Tucker model has no single landscape over "
                 "two modes. Use LoadingsDisplay or JointDisplay."
             )
@@ -81,7 +83,9 @@ class TuckerInterface(ModelInterface):
         for mode in modes:
             known = ~np.isnan(first[mode] + second[mode]).any(axis=1)
             if not known.any():
-                raise ValueError("The halves have no level of a mode in common. Try shuffle=True.")
+                raise MultiwayError(
+                    "The halves have no level of a mode in common. Try shuffle=True."
+                )
             ours, theirs = first[mode][known], second[mode][known]
             cosines = np.sort(np.cos(linalg.subspace_angles(ours, theirs)))[::-1]
             # A direction that one fit lacks agrees with nothing.
@@ -91,7 +95,7 @@ class TuckerInterface(ModelInterface):
                 signs = np.where((ours * theirs[:, order]).sum(axis=0) < 0, -1.0, 1.0)
                 second[mode] = second[mode][:, order] * signs
             else:
-                second[mode] = second[mode] @ linalg.orthogonal_procrustes(theirs, ours)[0]
+                second[mode] = second[mode] @ polar(theirs.T @ ours)
         return congruences, float(np.prod([c.mean() for c in congruences.values()])), second
 
     def refit_settings(
@@ -103,7 +107,7 @@ class TuckerInterface(ModelInterface):
 
     def check_smooth(self, request: str, alternative: str) -> None:
         if self.estimator._constrained:
-            raise ValueError(
+            raise MultiwayError(
                 f"{request} holds for Tucker models without constraints, and this one is "
                 "non-negative or has other side conditions. Refit without them, or cross-validate "
                 "with model_selection.CaseDeletion."
@@ -136,7 +140,7 @@ class TuckerInterface(ModelInterface):
 
     def with_factor(self, mode: int, factor: Array, needed_by: str) -> Any:
         if mode in self.estimator._bound_modes:
-            raise ValueError(
+            raise MultiwayError(
                 f"{needed_by} cannot rotate {self.labels.name_mode(mode)}, since that would break "
                 "the side conditions that hold its axes. Fit without constraints and core_mask."
             )

@@ -23,7 +23,7 @@ from skmultiway._utils import (
 )
 from skmultiway.decomposition._base import BaseDecomposition, fit_statistics
 from skmultiway.decomposition._regression import regress
-from skmultiway.decomposition._tucker.conditions import SideConditions, check_side_conditions
+from skmultiway.decomposition._tucker.conditions import TuckerConditions, check_side_conditions
 from skmultiway.decomposition._tucker.coverage import Coverage
 from skmultiway.decomposition._tucker.fit import Settings, fit_tucker
 from skmultiway.decomposition._tucker.forms import unit_factors
@@ -35,6 +35,7 @@ from skmultiway.decomposition._tucker.sizes import (
     read_sizes,
 )
 from skmultiway.decomposition._tucker.soundness import component_troubles, is_surplus
+from skmultiway.exceptions import MultiwayError
 
 
 class BaseTucker(BaseDecomposition):
@@ -126,7 +127,7 @@ class BaseTucker(BaseDecomposition):
         self._conclude(data, observed, fitted, () if data.is_subset else troubles, stopped_at)
         return self
 
-    def _conditions(self, shape: tuple[int, ...], labels: Labels) -> SideConditions:
+    def _conditions(self, shape: tuple[int, ...], labels: Labels) -> TuckerConditions:
         sizes = self._sizes(len(shape), labels.mode_names)
         return check_side_conditions(self.constraints, self.core_mask, sizes, shape, labels)
 
@@ -138,9 +139,9 @@ class BaseTucker(BaseDecomposition):
         needed = [size and (length, size) for length, size in zip(data.shape, sizes, strict=True)]
         shapes = [f if f is None else f.shape for f in factors]
         if shapes != needed:
-            raise ValueError(f"init must list factors of the shapes {needed}; got {shapes}.")
+            raise MultiwayError(f"init must list factors of the shapes {needed}; got {shapes}.")
         if any(f is not None and np.isinf(f).any() for f in factors):
-            raise ValueError("init contains infinity. Pass finite factors.")
+            raise MultiwayError("init contains infinity. Pass finite factors.")
         return [f if f is None else np.nan_to_num(unit_columns(f)[0]) for f in factors]
 
     def _count_parameters(self, shape: tuple[int, ...]) -> int:
@@ -207,19 +208,19 @@ class BaseTucker(BaseDecomposition):
         return scores / np.where(lengths > 0, lengths, np.inf)
 
 
-def _check_coverage(data: Multiway, observed: Observed, conditions: SideConditions) -> Coverage:
+def _check_coverage(data: Multiway, observed: Observed, conditions: TuckerConditions) -> Coverage:
     """Refuse sizes that the observed cells cannot support."""
     sizes = conditions.sizes
     coverage = Coverage.of(observed, sizes)
     lengths = [int((~levels).sum()) for levels in coverage.unfitted]
     if not all(lengths):
-        raise ValueError(
+        raise MultiwayError(
             f"No level of {data.labels.name_mode(lengths.index(0))} has as many observed cells "
             f"as it has unknowns in a core of shape {core_shape(sizes, data.shape)}. Lower "
             "n_components."
         )
     if coverage.unfitted_core.all():
-        raise ValueError(
+        raise MultiwayError(
             f"X has {observed.level_counts[0].sum()} observed cells, too few for a core of "
             f"shape {core_shape(sizes, data.shape)}. Lower n_components."
         )

@@ -23,6 +23,7 @@ class TuckerProblem(Problem):
 
     def __init__(self, data: Observed, sizes: Sizes, tol: float, mixed: Sequence[int]) -> None:
         self.data, self.sizes, self.is_large = data, sizes, data.size >= tuning.LARGE
+        self.reads_dask = data.reads_dask
         self.stop = StoppingRule(tol, data.sum_of_squares, costly=self.is_large)
         shapes = {CORE: core_shape(sizes, data.shape)}
         shapes |= {mode: (data.shape[mode], size) for mode, size in enumerate(sizes) if size}

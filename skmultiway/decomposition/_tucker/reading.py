@@ -22,6 +22,7 @@ from skmultiway._utils import (
 from skmultiway.decomposition._tucker.interface import TuckerInterface
 from skmultiway.decomposition._tucker.model import BaseTucker
 from skmultiway.decomposition._tucker.problem import level_squares
+from skmultiway.exceptions import MultiwayError
 
 _ROWS_SHOWN = 10
 
@@ -75,7 +76,7 @@ class ReadableTucker(BaseTucker):
     def _require_orthonormal(self, needed_by: str) -> None:
         check_is_fitted(self)
         if not self._orthonormal:
-            raise ValueError(
+            raise MultiwayError(
                 f"{needed_by} needs orthonormal factors that are free to rotate. Those of this "
                 f"{type(self).__name__} are held by side conditions, or were rotated obliquely. "
                 "Fit without constraints and core_mask, or read factors_ and core_ as they are."
@@ -201,7 +202,7 @@ class ReadableTucker(BaseTucker):
         core, factors = self._parts()
         pair = check_modes(modes, "modes", core.ndim, self.mode_names_)
         if len(pair) != 2:
-            raise ValueError(f"modes must be two modes, such as (1, 2); got {modes!r}.")
+            raise MultiwayError(f"modes must be two modes, such as (1, 2); got {modes!r}.")
         others = [mode for mode in range(core.ndim) if mode not in pair]
         if component is None:
             for mode in others:
@@ -216,12 +217,12 @@ class ReadableTucker(BaseTucker):
         if len(index) != len(limits) or not all(
             is_integer(i) and 0 <= i < n for i, n in zip(index, limits, strict=True)
         ):
-            raise ValueError(
+            raise MultiwayError(
                 f"component must give one index, from 0, for each of the modes {tuple(others)}, "
                 f"whose sides of the core are {limits}; got {component!r}."
             )
         if np.isnan(planes[index]).all():
-            raise ValueError(
+            raise MultiwayError(
                 f"The core is NaN at component={component!r}, a level with too few observed "
                 "cells. Choose another."
             )

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 from skmultiway._data import Labels
 from skmultiway._utils import check_integer, format_bytes, is_integer, is_sequence, public
+from skmultiway.exceptions import MultiwayError
 
 Sizes: TypeAlias = Sequence[int | None]  # of each mode; None if it is not reduced
 
@@ -41,13 +42,13 @@ def admissible_sizes(maxima: Sequence[int], *, n_free_levels: int = 1) -> list[t
     [(1, 1), (1, 2), (2, 1), (2, 2)]
     """
     if not is_sequence(maxima) or len(maxima) == 0:
-        raise ValueError(
+        raise MultiwayError(
             f"maxima must have one size for each reduced mode, such as (4, 4, 3); got {maxima!r}."
         )
     limits = [check_integer(limit, "Each of maxima") for limit in maxima]
     n_free_levels = check_integer(n_free_levels, "n_free_levels")
     if math.prod(limits) > _MOST_CANDIDATES:
-        raise ValueError(
+        raise MultiwayError(
             f"maxima={tuple(limits)} spans {math.prod(limits):,} sizes, more than the "
             f"{_MOST_CANDIDATES:,} that can be listed. Lower the maxima."
         )
@@ -59,7 +60,7 @@ def read_sizes(n_components: Any, reduced: Sequence[int], n_modes: int) -> list[
     """Return the size of each mode, with ``None`` for one that is not reduced."""
     given = list(n_components) if is_sequence(n_components) else [n_components] * len(reduced)
     if len(given) != len(reduced) or not all(is_integer(size) and size > 0 for size in given):
-        raise ValueError(
+        raise MultiwayError(
             "n_components must be a positive integer, or one for each reduced mode, here "
             f"{len(reduced)} for the modes {tuple(reduced)} of a {n_modes}-way array; got "
             f"{n_components!r}."
@@ -79,7 +80,7 @@ def check_equations_fit(sizes: Sizes, shape: Sequence[int], labels: Labels) -> N
         rows = 1 if mode == 0 else max(shape[mode], math.prod(shape[1:]) // shape[mode])
         needed = 8 * rows * (size or 0) ** 2
         if needed > _MOST_EQUATION_BYTES:
-            raise ValueError(
+            raise MultiwayError(
                 f"With missing cells or constraints, {size} components in {labels.name_mode(mode)} "
                 f"need {format_bytes(needed)} of normal equations, above the limit of "
                 f"{format_bytes(_MOST_EQUATION_BYTES)}. Lower n_components."
@@ -94,7 +95,7 @@ def check_sizes(sizes: Sizes, shape: Sequence[int], labels: Labels, kind: str = 
     for limits, reason in ((shape, length), ([math.prod(core) // n for n in core], product)):
         for mode, (size, limit) in enumerate(zip(sizes, limits, strict=True)):
             if size and size > limit:
-                raise ValueError(
+                raise MultiwayError(
                     f"n_components asks for {size} components in {labels.name_mode(mode)}, but its "
                     f"limit is {limit}, {reason}. Lower that size; admissible_sizes lists those "
                     "that are possible."

@@ -15,7 +15,7 @@ from skmultiway._linalg.mode_products import (
 from skmultiway._utils import Array, list_briefly, names_in_figures
 from skmultiway.decomposition._soundness import is_hidden
 from skmultiway.decomposition._tucker.coverage import Coverage
-from skmultiway.decomposition._tucker.equations import Rereader, sample_equations
+from skmultiway.decomposition._tucker.equations import StreamedEquations, sample_equations
 from skmultiway.exceptions import MissingDataWarning, UniquenessWarning
 
 
@@ -53,7 +53,7 @@ def component_troubles(
     hidden = {}
     for mode in sorted(surplus.keys() - {0}):
         if place := order.index(mode):
-            grams = Rereader(moved).factor_equations(core, factors, place).grams
+            grams = StreamedEquations(moved).factor_equations(core, factors, place).grams
         else:
             grams = sample_equations(moved, core, factors).grams
         seen = (np.asarray(factors[place]) ** 2 * np.diagonal(grams, axis1=1, axis2=2)).sum(axis=0)

@@ -10,25 +10,25 @@ from skmultiway._data._projection import sketch_mode
 from skmultiway._optimize.iteration import Run
 from skmultiway._optimize.starts import GROUP, finish, merge
 from skmultiway._utils import Array
-from skmultiway.decomposition._constraints.conditions import Conditions
+from skmultiway.decomposition._constraints.conditions import ParafacConditions
 from skmultiway.decomposition._constraints.kinds import Free, Nonnegative
 from skmultiway.decomposition._parafac.fit import Settings, fit_parafac
 from skmultiway.decomposition._tucker import tuning
-from skmultiway.decomposition._tucker.als import Alternation
-from skmultiway.decomposition._tucker.conditions import SideConditions
+from skmultiway.decomposition._tucker.als import TuckerALS
+from skmultiway.decomposition._tucker.conditions import TuckerConditions
 from skmultiway.decomposition._tucker.problem import TuckerProblem
 from skmultiway.decomposition._tucker.tuckals import Tuckals
 
 
 def make_problem(
-    data: Observed, conditions: SideConditions, gapless: bool, tol: float
+    data: Observed, conditions: TuckerConditions, gapless: bool, tol: float
 ) -> TuckerProblem:
     if gapless and conditions.are_none:  # the best core is then a projection
         return Tuckals(data, conditions.sizes, tol)
-    return Alternation(data, conditions, tol)
+    return TuckerALS(data, conditions, tol)
 
 
-def svd_start(problem: TuckerProblem, conditions: SideConditions, gapless: bool) -> Run:
+def svd_start(problem: TuckerProblem, conditions: TuckerConditions, gapless: bool) -> Run:
     """Return a run from a higher-order SVD or, under conditions, the purest columns near one."""
     if isinstance(problem, Tuckals):
         return problem.truncated_svd()
@@ -37,7 +37,7 @@ def svd_start(problem: TuckerProblem, conditions: SideConditions, gapless: bool)
         for number, run in enumerate(runs):
             run.starts = [number]
         return merge(problem, runs)[0]
-    none = SideConditions.none(problem.sizes)
+    none = TuckerConditions.none(problem.sizes)
     free = make_problem(problem.data, none, gapless, tol=1e-3)
     finish(free, run := svd_start(free, none, gapless), max_iter=8)
     return problem.start([f if f is None else _purest(f) for f in free.unpack(run.point)[1]])
@@ -55,7 +55,7 @@ def fibre_starts(problem: TuckerProblem, emphases: Iterable[int]) -> list[Run]:
     ]
 
 
-def random_start(problem: TuckerProblem, conditions: SideConditions, seed: int) -> Run:
+def random_start(problem: TuckerProblem, conditions: TuckerConditions, seed: int) -> Run:
     rng = np.random.default_rng(seed)
 
     def draw(mode: int, size: int) -> Array:
@@ -76,11 +76,11 @@ def _purest(basis: Array) -> Array:
     return basis @ np.linalg.pinv(basis[levels])
 
 
-def parafac_start(problem: TuckerProblem, conditions: SideConditions, seed: int) -> Run:
+def parafac_start(problem: TuckerProblem, conditions: TuckerConditions, seed: int) -> Run:
     """Return a run from a PARAFAC fit, which strays far less where few cells are observed."""
     rank, rng = max(size or 0 for size in problem.sizes), np.random.default_rng(seed)
     bounded = [mode in conditions.nonnegative_modes for mode in range(problem.data.ndim)]
-    bounds = Conditions(tuple(Nonnegative() if flag else Free() for flag in bounded))
+    bounds = ParafacConditions(tuple(Nonnegative() if flag else Free() for flag in bounded))
     settings = Settings(rank, bounds, "dtld", GROUP, "als", max_iter=200, tol=1e-5)
     factors = fit_parafac(problem.data, settings, rng).factors
     order = np.argsort(-np.linalg.norm(factors[0], axis=1))

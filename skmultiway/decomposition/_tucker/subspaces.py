@@ -9,7 +9,7 @@ import numpy as np
 from skmultiway._data import Block, Observed, Scan
 from skmultiway._data._projection import gram_times, project_data, sketch_mode
 from skmultiway._linalg.mode_products import Factors, cross, orthonormal, project, reduced_modes
-from skmultiway._linalg.products import mode_product, unfold
+from skmultiway._linalg.products import mode_product, polar, unfold
 from skmultiway._linalg.sketches import eigenvectors, probe, singular_vectors, sketch
 from skmultiway._utils import Array
 from skmultiway.decomposition._tucker import tuning
@@ -58,8 +58,7 @@ def best_basis(
             guess = orthonormal(probe(min(length, size + tuning.SPARE_DIRECTIONS), length).T)
         basis = _krylov(times, guess, size)
     if current is not None:
-        left, _, right = np.linalg.svd(basis.T @ current)
-        basis = basis @ (left @ right)
+        basis = basis @ polar(basis.T @ current)
     return basis, None if array is None else mode_product(array, basis.T, mode)
 
 

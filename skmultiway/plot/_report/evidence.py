@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dis
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
@@ -13,7 +12,7 @@ from skmultiway._linalg.schur import column_space
 from skmultiway._utils import Array, collect_warnings
 from skmultiway.decomposition._training import Training
 from skmultiway.decomposition._wrappers import find_model, preprocess
-from skmultiway.inspection._bootstrap import _without_outliers
+from skmultiway.exceptions import MultiwayError
 from skmultiway.inspection._groups import read_groups
 from skmultiway.model_selection import SplitHalf, split_half
 from skmultiway.plot._levels import Levels
@@ -35,22 +34,8 @@ def attempt(function: Callable[[], T]) -> T | Absent:
     """Return a result, or the reason why the library refuses it. Any other error goes through."""
     try:
         return function()
-    except ValueError as error:
-        if not _is_refusal(error):
-            raise
+    except MultiwayError as error:
         return Absent(str(error))
-
-
-def _is_refusal(error: BaseException) -> bool:
-    """Tell our own ``raise`` from the ``ValueError`` of NumPy or matplotlib, which is a fault."""
-    if error.__cause__ is not None:
-        return _is_refusal(error.__cause__)
-    last: Any = error.__traceback__
-    while last.tb_next is not None:
-        last = last.tb_next
-    frame = last.tb_frame
-    raises = dis.opname[frame.f_code.co_code[last.tb_lasti]] == "RAISE_VARARGS"
-    return raises and frame.f_globals["__name__"].startswith("skmultiway.")
 
 
 class Evidence:
@@ -68,10 +53,8 @@ class Evidence:
         self.shape: tuple[int, ...] = self.estimator.shape_
         self.samples = Levels.of(found.labels, 0, self.shape[0])
         read_groups(groups, self.shape[0], found.labels.of(0))  # a mistake here is no finding
-        regular, self.rejected = _without_outliers(found, self.X)
-        self._measure(
-            Training(self.estimator, regular, "plot.report", "factors", cell_weight, memory_limit)
-        )
+        regular, self.rejected = found.without_outliers(self.X)
+        self._measure(Training(found, regular, "plot.report", cell_weight, memory_limit))
         self.core_consistency = attempt(self._core_consistency)
         self.halves = attempt(lambda: self._halves(n_splits, groups))
         cosine = found.rank_columns(self.X).get("worst_triple_cosine")

@@ -12,6 +12,7 @@ from sklearn.base import BaseEstimator, is_regressor
 from skmultiway._utils import MEMORY_LIMIT, check_integer, collect_warnings, import_extra, public
 from skmultiway.decomposition._interface import refuse
 from skmultiway.decomposition._wrappers import unwrap
+from skmultiway.exceptions import MultiwayError
 from skmultiway.model_selection import RankComparison
 from skmultiway.plot._report import sections
 from skmultiway.plot._report.evidence import Evidence
@@ -145,10 +146,10 @@ def _check_path(path: Any) -> Path | None:
     if path is None:
         return None
     if not isinstance(path, str | os.PathLike):
-        raise ValueError(f"path must be a file name, such as 'report.html'; got {path!r:.80}.")
+        raise MultiwayError(f"path must be a file name, such as 'report.html'; got {path!r:.80}.")
     file = Path(path).expanduser().absolute()
     if file.is_dir():
-        raise ValueError(f"{file} is a folder. Name a file, such as {file / 'report.html'}.")
+        raise MultiwayError(f"{file} is a folder. Name a file, such as {file / 'report.html'}.")
     if not file.parent.is_dir():
         raise FileNotFoundError(f"There is no folder {file.parent}. Create it, or correct path.")
     return file

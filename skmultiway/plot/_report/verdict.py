@@ -50,7 +50,7 @@ _TOPICS: dict[str, tuple[str, Status]] = {
 }
 
 
-class Finding(NamedTuple):
+class Check(NamedTuple):
     topic: str
     status: Status
     text: str
@@ -90,21 +90,21 @@ class Verdict:
         return "\n".join([self.headline, *lines, *(f"Next: {step}" for step in self.advice)])
 
 
-def _troubles(evidence: Evidence) -> Iterator[Finding]:
+def _troubles(evidence: Evidence) -> Iterator[Check]:
     """Yield the warnings of the fit. A sentence that is a remedy becomes the advice."""
     troubles = evidence.model.troubles
     if troubles is None:
         text = "This model was stored without the warnings of its fit, such as of degeneracy."
-        yield Finding("Warnings", "look", text, "Fit the model again, and make a new report.")
+        yield Check("Warnings", "look", text, "Fit the model again, and make a new report.")
         return
     for kind, message in troubles:
         if kind != "ConvergenceWarning":
             topic, status = _TOPICS.get(kind, ("Warning", "look"))
             remedies = _REMEDY.findall(message) or [f'Follow up the finding "{topic}".']
-            yield Finding(topic, status, _REMEDY.sub("", message), " ".join(remedies))
+            yield Check(topic, status, _REMEDY.sub("", message), " ".join(remedies))
 
 
-def _degeneracy(evidence: Evidence) -> Iterator[Finding]:
+def _degeneracy(evidence: Evidence) -> Iterator[Check]:
     """Yield what is left to say where the fit gave no warning of it."""
     troubles, cosine, topic = evidence.model.troubles, evidence.worst_triple_cosine, "Degeneracy"
     if "core_consistency" not in evidence.offers or "DegeneracyWarning" in dict(troubles or ()):
@@ -115,39 +115,39 @@ def _degeneracy(evidence: Evidence) -> Iterator[Finding]:
             "they are degenerate, and cannot be interpreted."
         )
         advice = "See whether the components last under an 'orthogonal' mode, or use Tucker3."
-        yield Finding(topic, "look", text, advice)
+        yield Check(topic, "look", text, advice)
     elif troubles is not None and evidence.estimator.n_components > 1:
-        yield Finding(topic, "passes", "No components grow and cancel each other.")
+        yield Check(topic, "passes", "No components grow and cancel each other.")
 
 
-def _convergence(evidence: Evidence) -> Finding:
+def _convergence(evidence: Evidence) -> Check:
     fit, topic = evidence.estimator, "Convergence"
     if "max_iter" not in fit.get_params():
         text = "This is a direct solution, which does not iterate to the least-squares fit."
-        return Finding(topic, "unchecked", text, "Refine it with PARAFAC(init=model.factors_).")
+        return Check(topic, "unchecked", text, "Refine it with PARAFAC(init=model.factors_).")
     if not fit.converged_:
         text = f"The fit stopped after {_count(fit.n_iter_, 'iteration')}, before it converged."
         advice = "Raise max_iter, or use fewer components." * (fit.n_iter_ >= fit.max_iter)
-        return Finding(topic, "fails", text, advice)
+        return Check(topic, "fails", text, advice)
     losses = fit.start_losses_
     if "starts" not in evidence.offers or len(losses) == 1 or _is_exact(evidence):
-        return Finding(topic, "passes", "The fit converged.")
+        return Check(topic, "passes", "The fit converged.")
     agreed = int((losses <= losses.min() * (1 + _SAME_LOSS)).sum())
     if agreed > 1:
         text = f"The fit converged, and {agreed} of {len(losses)} starts reached its loss."
-        return Finding(topic, "passes", text)
+        return Check(topic, "passes", text)
     text = f"The fit converged, but only 1 of {len(losses)} starts reached its loss."
     advice = "Fit with a larger n_init, to see whether there is a better solution."
-    return Finding(topic, "look", text, advice)
+    return Check(topic, "look", text, advice)
 
 
-def _replication(evidence: Evidence) -> Finding:
+def _replication(evidence: Evidence) -> Check:
     halves, topic = evidence.halves, "Replication"
     if isinstance(halves, Absent):
-        return Finding(topic, "unchecked", halves.reason)
+        return Check(topic, "unchecked", halves.reason)
     if halves.worst >= AGREEMENT:
         text = f"Separate fits to halves of the samples agree (congruence {halves.worst:.3f})."
-        return Finding(topic, "passes", text)
+        return Check(topic, "passes", text)
     if "core" in evidence.offers:
         # The weakest direction of a mode may be noise, while the leading ones can still be read.
         least = min(cosines.max() for cosines in halves.congruences.values())
@@ -171,29 +171,29 @@ def _replication(evidence: Evidence) -> Finding:
             f"{AGREEMENT} counts as agreement). Either the number of components is wrong, or a "
             "few samples shape them."
         )
-    return Finding(topic, "fails" if least < CHECKS["replication"] else "look", text, _FEWER)
+    return Check(topic, "fails" if least < CHECKS["replication"] else "look", text, _FEWER)
 
 
-def _core_consistency(evidence: Evidence) -> Iterator[Finding]:
+def _core_consistency(evidence: Evidence) -> Iterator[Check]:
     value, topic = evidence.core_consistency, "Core consistency"
     if isinstance(value, Absent):
         return
     text = f"It is only {value:.0f}%" if value >= 0 else "It is below zero"
     if value >= _CONSISTENT:
-        yield Finding(topic, "passes", f"At {value:.0f}%, the components hardly interact.")
+        yield Check(topic, "passes", f"At {value:.0f}%, the components hardly interact.")
     elif _halves_agree(evidence):
         text += (
             ". That can mean too many components, but it also happens with real ones that overlap, "
             "and the halves agree on these."
         )
-        yield Finding(topic, "look", text, _FEWER)
+        yield Check(topic, "look", text, _FEWER)
     else:
         status: Status = "fails" if value < CHECKS["core_consistency"] else "look"
         text += ", which suggests too many components, or a poor solution."
-        yield Finding(topic, status, text, _FEWER)
+        yield Check(topic, status, text, _FEWER)
 
 
-def _overlap(evidence: Evidence) -> Iterator[Finding]:
+def _overlap(evidence: Evidence) -> Iterator[Check]:
     if (overlap := evidence.model.overlap()) <= CHECKS["overlap"]:
         return
     cosines = np.abs(np.triu(triple_cosines([np.nan_to_num(evidence.model.factors()[0])]), 1))
@@ -203,31 +203,31 @@ def _overlap(evidence: Evidence) -> Iterator[Finding]:
             f"another's (congruence up to {cosines.max():.3f}), so these samples hardly tell them "
             "apart."
         )
-        yield Finding("Overlap", "look", text, "Add samples that differ more in composition.")
+        yield Check("Overlap", "look", text, "Add samples that differ more in composition.")
     else:
         text = (
             f"Two components have nearly the same loadings in one mode (congruence {overlap:.3f}). "
             "One may only correct the other, as for a shifted peak."
         )
-        yield Finding("Overlap", "look", text, _FEWER)
+        yield Check("Overlap", "look", text, _FEWER)
 
 
-def _residuals(evidence: Evidence) -> Finding:
+def _residuals(evidence: Evidence) -> Check:
     share, topic = evidence.pattern_share, "Residuals"
     if _is_exact(evidence):
-        return Finding(topic, "unchecked", "The model fits exactly, so it leaves none to judge.")
+        return Check(topic, "unchecked", "The model fits exactly, so it leaves none to judge.")
     chance = -np.expm1(-noise_fit(np.array(sum(evidence.shape) / evidence.n_cells)))
     if not share > chance:
-        return Finding(topic, "passes", "No pattern in them is larger than noise would give.")
+        return Check(topic, "passes", "No pattern in them is larger than noise would give.")
     text = f"The largest pattern in them holds {share:.0%} of their sum of squares"
     if share < _LARGE_PATTERN:
-        return Finding(topic, "passes", f"{text}: more than noise would, but none dominates.")
+        return Check(topic, "passes", f"{text}: more than noise would, but none dominates.")
     fit = evidence.estimator
     size, smallest = share * (1 - fit.explained_variance_), np.nanmin(fit.explained_variance_ratio_)
     if share < _DOMINANT_PATTERN and size < _SLIGHT_PATTERN * smallest:
         text += f", but is under {_SLIGHT_PATTERN:.0%} of the smallest component."
-        return Finding(topic, "passes", text)
-    return Finding(topic, "look", f"{text}, so a component may be missing.", _MORE)
+        return Check(topic, "passes", text)
+    return Check(topic, "look", f"{text}, so a component may be missing.", _MORE)
 
 
 def _suspects(evidence: Evidence) -> dict[int, str]:
@@ -248,12 +248,12 @@ def _suspects(evidence: Evidence) -> dict[int, str]:
     return suspects
 
 
-def _samples(evidence: Evidence, suspects: dict[int, str]) -> Finding:
+def _samples(evidence: Evidence, suspects: dict[int, str]) -> Check:
     if not suspects:
         text = "None dominates the fit, or fits far worse than the others."
         if _TIMES_MEAN_LEVERAGE * np.nanmean(evidence.leverage) >= 1:
             text = "None fits far worse than the others. They are too few to judge by leverage."
-        return Finding("Samples", "passes", text)
+        return Check("Samples", "passes", text)
     counted = " Samples are counted from 0." * (evidence.samples.kind == "counts")
     kinds = {
         kind: _name_samples(evidence, [sample for sample in suspects if suspects[sample] == kind])
@@ -264,16 +264,17 @@ def _samples(evidence: Evidence, suspects: dict[int, str]) -> Finding:
             f"The leverage is high for {kinds['high leverage']}, as it is for a pure standard. But "
             f"no sample fits far worse than the others, and the halves agree.{counted}"
         )
-        return Finding("Samples", "passes", text)
+        return Check("Samples", "passes", text)
     text = f"Look at {'; '.join(f'{names} ({kind})' for kind, names in kinds.items())}.{counted}"
     advice = "Find out why the named samples differ from the rest."
     if "outliers" not in evidence.offers:
-        robust = ", or with RobustPARAFAC" * ("derivatives" in evidence.offers)
+        variant = evidence.model.robust_variant
+        robust = f", or with {variant}" if variant else ""
         advice = (
             f"Check the measurements of the named samples. Fit again without them{robust}, and see "
             "whether the components change."
         )
-    return Finding("Samples", "look", text, advice)
+    return Check("Samples", "look", text, advice)
 
 
 def _halves_agree(evidence: Evidence) -> bool:

@@ -83,7 +83,7 @@ def test_both_stop_at_the_same_sweep(seed, tol, kernels, monkeypatch):
 
 
 def test_the_number_of_threads_changes_nothing(monkeypatch):
-    monkeypatch.setattr(tuning, "WORTH_THREADS", 0)
+    monkeypatch.setattr("skmultiway._optimize.compiled._WORTH_THREADS", 0)
     X, _ = make_fluorescence((20, 30, 20), 3, noise=0.2, scatter=True)
     losses = []
     for n_threads in (1, 4):

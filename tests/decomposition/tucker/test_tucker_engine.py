@@ -10,7 +10,7 @@ from skmultiway import Tucker1, Tucker2, Tucker3
 from skmultiway._data import Labels, Observed, _observed, _projection, _sources
 from skmultiway.datasets import make_tucker
 from skmultiway.decomposition._tucker import tuning
-from skmultiway.decomposition._tucker.als import Alternation
+from skmultiway.decomposition._tucker.als import TuckerALS
 from skmultiway.decomposition._tucker.conditions import check_side_conditions
 from skmultiway.decomposition._tucker.subspaces import best_basis
 
@@ -103,7 +103,7 @@ def test_no_plain_sweep_raises_the_loss(sizes, nonnegative, exact, monkeypatch):
     X = np.where(rng.random((9, 8, 7)) < 0.3, np.nan, rng.normal(0.5, 1, (9, 8, 7)))
     constraints = "nonnegative" if nonnegative else None
     conditions = check_side_conditions(constraints, None, sizes, X.shape, Labels())
-    solver = Alternation(Observed.from_array(X), conditions, 0.0)
+    solver = TuckerALS(Observed.from_array(X), conditions, 0.0)
     run = solver.start([s and rng.random((n, s)) for n, s in zip(X.shape, sizes, strict=True)])
     swept = run.point, run.loss
     losses = [(swept := solver.sweep(swept[0]))[1] for _ in range(12)]

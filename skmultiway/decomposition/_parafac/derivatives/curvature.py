@@ -10,7 +10,6 @@ import math
 from collections.abc import Sequence
 from functools import reduce
 from itertools import combinations, pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.linalg import qr, solve_triangular
@@ -19,9 +18,8 @@ from skmultiway._linalg.products import unfold
 from skmultiway._linalg.schur import Inverse, column_space, other_modes
 from skmultiway._utils import Array
 from skmultiway.decomposition._parafac.derivatives.cells import CellDerivatives
-
-if TYPE_CHECKING:
-    from skmultiway.decomposition._parafac.derivatives.parameterization import Parameterization
+from skmultiway.decomposition._parafac.derivatives.parameterization import Parameterization
+from skmultiway.exceptions import MultiwayError
 
 _SINGULAR = 1e-6  # a pivot of the Cholesky factor of a matrix with a unit diagonal
 
@@ -94,7 +92,7 @@ def _orthonormalizer(model: Parameterization) -> Array:
     except np.linalg.LinAlgError:
         lower = np.zeros((1, 1))
     if lower.diagonal().min() < _SINGULAR:
-        raise ValueError(
+        raise MultiwayError(
             "The curvature is unbounded, because V'V is singular: the cells do not determine all "
             "parameters, as with a surplus or zero component, or only two modes. Use fewer "
             "components."

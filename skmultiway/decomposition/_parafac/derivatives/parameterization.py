@@ -8,9 +8,9 @@ import numpy as np
 from skmultiway._linalg.schur import BlockMatrix, Inverse, other_modes, runs
 from skmultiway._utils import Array, check_choice, names_in_figures
 from skmultiway.decomposition._parafac.derivatives.cells import cell_runs, sweep_without_cells
-from skmultiway.decomposition._parafac.derivatives.curvature import accelerations, intrinsic_faces
 from skmultiway.decomposition._parafac.derivatives.sums import Jacobian
 from skmultiway.decomposition._training import Training
+from skmultiway.exceptions import MultiwayError
 
 # A last level is near zero below the first share of its column's largest loading, and below the
 # second if it is also within a few standard errors of zero.
@@ -19,14 +19,12 @@ _STANDARD_ERRORS = 3
 
 
 class Parameterization(Jacobian):
-    """The ``Derivatives`` of PARAFAC: normalized factors, and the directions they may move in.
+    """Normalized factors, and the directions they may move in.
 
     One mode, the *carrier*, holds the scale. In the others, a column moves at right angles to
     itself ("unit") or keeps its last level ("last").
     """
 
-    accelerations = accelerations
-    intrinsic_faces = intrinsic_faces
     cells = cell_runs
 
     def __init__(self, training: Training, normalization: str) -> None:
@@ -72,8 +70,8 @@ class Parameterization(Jacobian):
             factors[self.carrier] *= scale
         return points
 
-    def report(self, points: Array) -> list[Array]:
-        return self.training.report(self.layout.split(points), self.carrier)
+    def as_factors(self, points: Array) -> list[Array]:
+        return self.training.as_factors(self.layout.split(points), self.carrier)
 
     def _invert(self, matrix: BlockMatrix) -> Inverse:
         """Invert a matrix over the directions in which the parameters may move."""
@@ -119,7 +117,7 @@ class Parameterization(Jacobian):
             small = last <= np.where(uncertain, _NEAR_ZERO[1], _NEAR_ZERO[0]) * largest
             if small.any():
                 component = int(small.argmax())
-                raise ValueError(
+                raise MultiwayError(
                     "normalization='last' divides each column by its last level, but that of "
                     f"component {component} in {model.labels.name_mode(mode)} is near zero or "
                     f"unfitted ({model.factors()[mode][-1, component]:.3g}), so its error would "
