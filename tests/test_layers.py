@@ -61,3 +61,25 @@ def test_only_plot_asks_for_matplotlib_by_name():
     paths = [path for path, text in texts.items() if 'extra("matplotlib' in text]
     users = {path.relative_to(ROOT).parts[0] for path in paths}
     assert users == {"plot"}
+
+
+def sources():
+    return {path.relative_to(ROOT): path.read_text("utf8") for path in ROOT.rglob("*.py")}
+
+
+def test_every_refusal_is_of_our_class():
+    assert [str(path) for path, text in sources().items() if "ValueError(" in text] == []
+
+
+def test_no_file_is_above_400_lines():
+    assert [str(path) for path, text in sources().items() if text.count("\n") > 400] == []
+
+
+def test_no_file_imports_a_package_that_holds_it():
+    """The contract against circles compares siblings, and so does not see this kind."""
+    for path, text in sources().items():
+        holders = {".".join(("skmultiway", *parent.parts)): parent for parent in path.parents}
+        for node in ast.walk(ast.parse(text)):
+            if isinstance(node, ast.ImportFrom) and node.module in holders:
+                files = [ROOT / holders[node.module] / alias.name for alias in node.names]
+                assert all(f.is_dir() or f.with_suffix(".py").exists() for f in files), path

@@ -6,11 +6,9 @@ Each property runs twice. A well-posed problem must be solved, and any other may
 import os
 import pickle
 import re
-import traceback
 import warnings
 from contextlib import contextmanager
 from functools import reduce
-from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
@@ -25,9 +23,11 @@ from sklearn.pipeline import make_pipeline
 import skmultiway
 from skmultiway import (
     PARAFAC,
+    PARAFAC2,
     DTLDInitializer,
     FixedColumns,
     LinearBasis,
+    RobustPARAFAC,
     TiedTo,
     Tucker1,
     Tucker2,
@@ -38,19 +38,19 @@ from skmultiway import (
     model_selection,
     rotation,
 )
-from skmultiway.exceptions import MissingDataWarning, MultiwayWarning
+from skmultiway.exceptions import MissingDataWarning, MultiwayError, MultiwayWarning
 from skmultiway.preprocessing import MultiwayScaler, ScatterMasker
+from skmultiway.regression import NPLSRegression
 
 seeded = settings(
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=int(os.environ.get("SKMULTIWAY_PROPERTY_EXAMPLES", 40)),
+    max_examples=int(os.environ.get("SKMULTIWAY_PROPERTY_EXAMPLES", 120)),
     suppress_health_check=list(HealthCheck),
 )
 briefly = settings(seeded, max_examples=seeded.max_examples // 4)
 both_kinds = pytest.mark.parametrize("well_posed", [True, False], ids=["well_posed", "any"])
-PACKAGE = str(Path(skmultiway.__file__).parent)
 
 
 @st.composite
@@ -163,10 +163,8 @@ def sound_or_refused(well_posed):
         warnings.simplefilter("always", ConvergenceWarning)
         try:
             yield caught
-        except ValueError as error:
-            origin = traceback.extract_tb(error.__traceback__)[-1]
-            on_purpose = origin.filename.startswith(PACKAGE) and origin.line.startswith("raise")
-            if well_posed or not on_purpose:
+        except MultiwayError:
+            if well_posed:
                 raise
             event("refused")
 
@@ -198,6 +196,57 @@ def test_estimators(well_posed, data):
         # Where the fit is not determined, the rounding of another layout may choose another one.
         again = clone(model).fit(np.ascontiguousarray(X) if well_posed else X)
         assert again.explained_variance_ == pytest.approx(model.explained_variance_, abs=1e-4)
+
+
+@both_kinds
+@briefly
+@given(data=st.data())
+@pytest.mark.parametrize("Estimator", [PARAFAC2, RobustPARAFAC])
+def test_estimators_that_choose_their_cells(Estimator, well_posed, data):
+    X = data.draw(well_posed_arrays() if well_posed else small_arrays)
+    if well_posed and Estimator is PARAFAC2:
+        X = X.reshape(*X.shape[:2], -1)
+    constraints = data.draw(st.sampled_from([None, "nonnegative"]))
+    model = Estimator(data.draw(st.integers(1, 3)), constraints=constraints, n_init=2, max_iter=60)
+    with sound_or_refused(well_posed) as caught:
+        fitted, scores = model.fit(X).reconstruct(), model.transform(X)
+        assert fitted.dtype == scores.dtype == X.dtype
+        assert not np.isinf(fitted).any()
+        if np.isnan(scores).any():
+            assert any(issubclass(warning.category, MissingDataWarning) for warning in caught)
+        counted = ~np.isnan(X + fitted)
+        if Estimator is RobustPARAFAC:
+            counted &= ~model.outlying_cells_
+            counted[model.outliers_] = False
+        cells, errors = (a[counted].astype(float) / np.nanmax(np.abs(X)) for a in (X, X - fitted))
+        left = (errors @ errors) / (cells @ cells)
+        assert 1 - model.explained_variance_ == pytest.approx(left, rel=1e-3, abs=1e-5)
+        assert -np.inf < model.score(X) <= 1
+        assert_array_equal(pickle.loads(pickle.dumps(model)).transform(X), scores)
+
+
+@both_kinds
+@briefly
+@given(data=st.data())
+def test_regression(well_posed, data):
+    X = data.draw(well_posed_arrays() if well_posed else arrays())
+    y = np.random.default_rng(0).standard_normal((len(X), *data.draw(st.sampled_from([(), (2,)]))))
+    with sound_or_refused(well_posed) as caught:
+        model = NPLSRegression(data.draw(st.integers(1, 3))).fit(X, y)
+        predicted = model.predict(X)
+        assert predicted.shape == y.shape
+        assert not np.isinf(predicted).any()
+        if np.isnan(predicted).any():
+            assert any(issubclass(warning.category, MissingDataWarning) for warning in caught)
+        elif not np.isnan(X).any():
+            within = range(1, X.ndim)
+            by_cell = np.tensordot(
+                X.astype(float), model.coef_, (within, [m - X.ndim for m in within])
+            )
+            assert_allclose(
+                by_cell + model.intercept_, predicted, atol=1e-2 if X.dtype == "f4" else 1e-6
+            )
+            assert -1e-9 < model.score(X, y) <= 1
 
 
 @seeded

@@ -12,8 +12,8 @@ import xarray as xr
 from sklearn.base import BaseEstimator, clone
 
 import skmultiway
-from skmultiway._data._estimator import FORMAT_VERSION, MultiwayEstimator
-from skmultiway.exceptions import MissingDataWarning
+from skmultiway._estimator.base import FORMAT_VERSION, MultiwayEstimator
+from skmultiway.exceptions import MultiwayWarning
 
 FOLDER = Path(__file__).parent / "stored"
 STORED = sorted(FOLDER.glob("format*/*.pkl"))
@@ -54,7 +54,7 @@ def test_stored_model_prints_clones_and_refits(path):
         X = xr.DataArray(X, coords=list(zip(model.mode_names_, model.labels_, strict=True)))
     stored, fresh = load(path), clone(model)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", MissingDataWarning)  # the stored spectra have scatter gaps
+        warnings.simplefilter("ignore", MultiwayWarning)  # the stored arrays have gaps and a spike
         for estimator in (model, fresh):
             estimator.fit(
                 X, y, **({"cell_weight": 2} if path.stem == "parafac_constrained" else {})
@@ -67,6 +67,17 @@ def test_stored_model_prints_clones_and_refits(path):
         np.testing.assert_allclose(model.transform(X), expected, atol=1e-10)
     # Whatever a fit sets today, the stored model has too.
     assert {name for name in vars(fresh) if name.endswith("_")} <= vars(stored).keys()
+
+
+@pytest.mark.parametrize("folder", ["format2", "format3"])
+def test_a_stored_model_still_gives_its_notes(folder):
+    path = FOLDER / folder / "parafac_spike.pkl"
+    X = load(path.with_suffix(".values"))[0]["X"]
+    model = pickle.loads(pickle.dumps(load(path)))
+    verdict = str(skmultiway.plot.report(model, X, n_splits=0))
+    assert "[look] Warning: The cell (4, 3, 2) of X is far larger" in verdict
+    assert "set it to NaN and fit again" in verdict
+    assert "[look] Missing cells: Levels 7 of mode 1" in verdict
 
 
 class Released(MultiwayEstimator):

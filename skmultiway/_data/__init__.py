@@ -4,7 +4,6 @@ from skmultiway._data._alignment import align_factor, align_factors
 from skmultiway._data._block import Block
 from skmultiway._data._cells import Cells
 from skmultiway._data._check import Multiway, as_cells, as_result, check_multiway
-from skmultiway._data._estimator import MultiwayEstimator
 from skmultiway._data._labels import Labels
 from skmultiway._data._observed import INFINITE_CELLS, Observed
 from skmultiway._data._sources import Scan, is_dask_array
@@ -15,7 +14,6 @@ __all__ = [
     "Cells",
     "Labels",
     "Multiway",
-    "MultiwayEstimator",
     "Observed",
     "Scan",
     "align_factor",

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from skmultiway._data._labels import Labels, find_levels, is_counting, plain
-from skmultiway._utils import Array, warn
+from skmultiway._data._index import StoredIndex, plain, store_index
+from skmultiway._data._labels import Labels, find_levels, is_counting
+from skmultiway._utils import Array, list_briefly, warn
 from skmultiway.exceptions import MultiwayError, MultiwayWarning
 
 _IMPOSSIBLE = 1e6  # the cost of taking an axis for a mode that it cannot be
@@ -24,6 +25,7 @@ class Axis(NamedTuple):
     labels: Array | None = None
     only_counts: bool = True  # it has no labels, or those that pandas gives by default
     unit: str | None = None
+    stored_index: StoredIndex | None = None
 
 
 def is_a(X: Any, module: str, *classes: str) -> bool:
@@ -36,26 +38,35 @@ def axes_of(X: Any) -> list[Axis] | None:
     """Return the axes of a ``DataArray``, ``DataFrame`` or ``Series``, and None for all else."""
     if is_a(X, "xarray", "DataArray"):
         return [
-            _coordinate_axis(X[dim]) if dim in X.coords else Axis(n, str(dim))
+            _coordinate_axis(X, dim) if dim in X.coords else Axis(n, str(dim))
             for dim, n in zip(X.dims, X.shape, strict=True)
         ]
     return list(map(index_axis, X.axes)) if is_a(X, "pandas", "DataFrame", "Series") else None
 
 
-def _coordinate_axis(coordinate: Any) -> Axis:
+def _coordinate_axis(X: Any, dim: Any) -> Axis:
+    coordinate = X[dim].variable
     unit = str(coordinate.attrs.get("units") or "") or None
-    return Axis(len(coordinate), str(coordinate.name), plain(coordinate.values), False, unit)
+    if isinstance(coordinate.dtype, np.dtype) and coordinate.dtype.kind in "fiub":
+        return Axis(len(coordinate), str(dim), plain(coordinate.values), False, unit)
+    # The values of a coordinate lose a time zone, and the names of a MultiIndex.
+    index = coordinate.to_index()
+    labels = plain(coordinate.values if coordinate.dtype.kind in "US" else index)
+    return Axis(len(index), str(dim), labels, False, unit, store_index(index))
 
 
 def index_axis(index: Any) -> Axis:
-    labels, name = plain(index.to_numpy()), index.name if isinstance(index.name, str) else None
-    return Axis(len(labels), name, labels, name is None and is_counting(labels))
+    labels, name = plain(index), index.name if isinstance(index.name, str) else None
+    only_counts = name is None and is_counting(labels)
+    return Axis(len(labels), name, labels, only_counts, None, store_index(index))
 
 
 def axes_like(labels: Labels, shape: Sequence[int]) -> list[Axis]:
     names = labels.mode_names or [None] * len(shape)
     return [
-        Axis(n, names[m], labels.of(m), labels.only_counts(m), labels.unit(m))
+        Axis(
+            n, names[m], labels.of(m), labels.only_counts(m), labels.unit(m), labels.stored_index(m)
+        )
         for m, n in enumerate(shape)
     ]
 
@@ -63,11 +74,15 @@ def axes_like(labels: Labels, shape: Sequence[int]) -> list[Axis]:
 def labels_of(axes: Sequence[Axis]) -> Labels:
     """Return the labels of an array with these axes. The samples' axis needs no name of its own."""
     names = [axes[0].name or "sample", *(axis.name or "" for axis in axes[1:])]
+    levels = tuple(axis.labels for axis in axes)
+    indexes = _unless_all_none([axis.stored_index for axis in axes])
     if not all(names) or (axes[0].name is None and len(set(names)) < len(names)):
-        levels = tuple(axis.labels for axis in axes)
-        return Labels(None, levels if any(labels is not None for labels in levels) else None)
-    units = tuple(axis.unit for axis in axes)
-    return Labels(tuple(names), tuple(axis.labels for axis in axes), units if any(units) else None)
+        return Labels(None, _unless_all_none(levels), None, indexes)
+    return Labels(tuple(names), levels, _unless_all_none([axis.unit for axis in axes]), indexes)
+
+
+def _unless_all_none(items: Sequence[Any]) -> tuple[Any, ...] | None:
+    return tuple(items) if any(item is not None for item in items) else None
 
 
 def align(
@@ -120,7 +135,7 @@ def _take_levels(values: Any, axis: int, own: Axis, mode: Axis, spare: bool) -> 
     where = f"of {mode.name!r} " if mode.name else ""
     if own.labels is not None and mode.labels is not None:
         order = find_levels(mode.labels, own.labels)
-        if (order >= 0).all() and (spare or len(set(order.tolist())) == own.length == mode.length):
+        if (spare and (order >= 0).all()) or _is_permutation(order, own.length):
             same = own.length == mode.length and is_counting(order)
             return values if same else values[(slice(None),) * axis + (order,)]
         if (order < 0).any() and not (own.only_counts or mode.only_counts):
@@ -130,6 +145,60 @@ def _take_levels(values: Any, axis: int, own: Axis, mode: Axis, spare: bool) -> 
     if own.length != mode.length:
         raise MultiwayError(f"it has {own.length} levels {where}in place of {mode.length}")
     return values
+
+
+def _is_permutation(order: Array, length: int) -> bool:
+    return is_counting(np.sort(order)) and len(order) == length
+
+
+def find_rows(argument: Any, mode: Axis, name: str) -> Array:
+    """Return the row of an argument, such as ``y`` or ``groups``, that belongs to each level.
+
+    It has one row per level. scikit-learn cuts such arguments by position, so they may carry the
+    row numbers of some table, which say nothing about the levels.
+    """
+    own = (axes_of(argument) or [Axis(mode.length)])[0]
+    return find_order(own, mode, name)
+
+
+def find_order(own: Axis, mode: Axis, name: str, owner: str = "X") -> Array:
+    """Return where each level of ``mode`` stands on an axis that is as long."""
+    in_place = np.arange(mode.length)
+    if own.labels is None or mode.labels is None:
+        return in_place
+    order = find_levels(mode.labels, own.labels)
+    if not _is_permutation(order, own.length):
+        if _are_row_numbers(own, mode, any_shared=bool((order >= 0).any())):
+            return in_place
+        unmatched = mode.labels[order < 0] if (order < 0).any() else mode.labels
+        raise MultiwayError(
+            f"The labels of {name} do not match those of {owner} one to one: "
+            f"{list_briefly(unmatched)}. Label both alike and in one order or, to go by position, "
+            "pass a plain array from to_numpy()."
+        )
+    if (own.only_counts or mode.only_counts) and not is_counting(order):
+        warn(
+            f"X and {name} have the same numbers as labels, in different orders. One of them has "
+            f"only pandas' default numbering, so {name} is used by position. If the numbers name "
+            "the samples, put both in one order; if not, pass a plain array from to_numpy().",
+            MultiwayWarning,
+        )
+        return in_place
+    return order
+
+
+def _are_row_numbers(own: Axis, mode: Axis, any_shared: bool) -> bool:
+    """Tell whether labels that do not match are a mere numbering, on one side or on both."""
+    assert own.labels is not None
+    assert mode.labels is not None
+    numbered = own.labels.dtype.kind in "iu", mode.labels.dtype.kind in "iu"
+    if own.only_counts or mode.only_counts:
+        return True
+    if not any_shared:
+        return numbered[0] != numbered[1] or (numbered[0] and own.name is None)
+    # Two numberings that were cut alike, such as from 0 and from 1, rise and fall together.
+    ranked_alike = all(numbered) and (np.argsort(own.labels) == np.argsort(mode.labels)).all()
+    return bool(ranked_alike and own.name is None)
 
 
 def _describe(axes: Sequence[Axis]) -> str:
@@ -170,7 +239,8 @@ def align_factors(
         if shared_columns and columns is not None:
             first = columns if first is None else first
             order = find_levels(first, columns)
-            factor = factor[:, order] if sorted(order) == list(range(len(columns))) else factor
+            if _is_permutation(order, len(columns)):
+                factor = factor[:, order]
         aligned.append(factor)
     return aligned
 

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from skmultiway._data._index import StoredIndex
 from skmultiway._data._labels import Labels
-from skmultiway._utils import Array, check_machine_memory, check_mode, public
+from skmultiway._utils import Array, check_memory, check_mode, public
 from skmultiway.exceptions import MultiwayError
 
 
@@ -50,6 +51,7 @@ class Cells:
     ndim = 1
     units: tuple[str | None, ...] | None = None
     _given_positions: Array | None = None  # before a preprocessor dropped or added cells
+    _indexes: tuple[StoredIndex | None, ...] | None = None
 
     def __init__(
         self,
@@ -94,7 +96,7 @@ class Cells:
         return len(self.values)
 
     def __getitem__(self, key: Any) -> Cells:
-        return Cells(
+        subset = Cells(
             np.atleast_1d(self.values[key]),
             np.atleast_1d(self.positions[key]),
             self.array_shape,
@@ -103,6 +105,8 @@ class Cells:
             units=self.units,
             is_subset=True,
         )
+        subset._indexes = self._indexes
+        return subset
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.values, dtype=dtype)
@@ -120,7 +124,7 @@ class Cells:
         """Return the array, with NaN in every cell that is not in this sequence."""
         dtype = np.result_type(self.dtype, np.float32)
         size, request = dtype.itemsize * math.prod(self.array_shape), f"The array of {self!r}"
-        check_machine_memory(size, request, "Use fewer levels")
+        check_memory(size, request, "Use fewer levels")
         array = np.full(self.array_shape, np.nan, dtype=dtype)
         array.reshape(-1)[self.positions] = self.values
         return array
@@ -146,6 +150,7 @@ def cells_of(array: Array, labels: Labels, among: Cells | None = None, gain: boo
         units=labels.units,
         is_subset=among is not None and among.is_subset,
     )
+    cells._indexes = labels.indexes
     if among is not None and (among._given_positions is not None or len(cells) != len(among)):
         given = among._given_positions
         cells._given_positions = among.positions if given is None else given

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from skmultiway._data._alignment import Axis, align, axes_like, is_a, labels_of
+from skmultiway._data._alignment import Axis, align, axes_like, axes_of, is_a, labels_of
 from skmultiway._data._block import Block
 from skmultiway._data._cells import Cells, cells_of
 from skmultiway._data._containers import check_rows_are_samples, column_modes, read_container
 from skmultiway._data._labels import Labels
 from skmultiway._data._observed import INFINITE_CELLS, Observed
-from skmultiway._data._sources import in_whole_samples, is_dask_array
+from skmultiway._data._sources import blank_levels, in_whole_samples, is_dask_array
 from skmultiway._data._weights import Target, check_weights
-from skmultiway._utils import Array, check_lengths, check_machine_memory, public
+from skmultiway._utils import Array, check_lengths, check_memory, public
 from skmultiway.exceptions import MultiwayError
 
 
@@ -54,26 +54,30 @@ class Multiway:
         """Whether cells are missing because a splitter holds them out."""
         return self.cells is not None and self.cells.is_subset
 
-    def check_in_memory(self, needed_by: str, copies: int = 1) -> None:
-        """Refuse a Dask array for work that cannot stream, and one too large for its ``copies``."""
+    def check_in_memory(self, needed_by: str, copies: float = 1) -> None:
+        """Refuse a Dask array for work that cannot stream, or that needs too many ``copies``.
+
+        These are the float64 numbers per cell that the work holds at its peak.
+        """
         if is_dask_array(self.values):
             raise MultiwayError(
                 f"{needed_by} needs the whole array in memory, so it does not take a Dask array. "
                 "Pass X.compute() if that fits, or a subset of the samples."
             )
-        size = copies * np.dtype(self.dtype).itemsize * self.values.size
+        size = 8 * copies * self.values.size
         request = f"{needed_by} needs all of X, of shape {self.shape}, at once. That"
-        check_machine_memory(size, request, "Pass a subset of the samples")
+        check_memory(size, request, "Pass a subset of the samples")
 
     def in_memory(self, observed: Observed, needed_by: str) -> Observed:
         """Return this input's ``observed`` with all its samples in one block."""
         if observed.block is not None:
             return observed
         self.check_in_memory(needed_by)
-        block = Block.prepare(self.values, observed.raw_weights, observed.scale, observed.complete)
+        cells = blank_levels(self.values, observed.left_out)
+        block = Block.prepare(cells, observed.raw_weights, observed.scale, observed.complete)
         return replace(observed, block=block)
 
-    def to_array(self, needed_by: str, copies: int = 1) -> Array:
+    def to_array(self, needed_by: str, copies: float = 1) -> Array:
         """Return a read-only N-way float array, for work that cannot stream."""
         self.check_in_memory(needed_by, copies)
         array = np.asarray(self.values, dtype=self.dtype).view()
@@ -105,8 +109,24 @@ class Multiway:
             values = align(self.values, own, modes)[0]
         except MultiwayError:
             return self
-        ordered = labels._replace(levels=(self.labels.of(0), *(m.labels for m in modes[1:])))
+        ordered = labels._replace(
+            levels=tuple(mode.labels for mode in modes),
+            indexes=tuple(mode.stored_index for mode in modes),
+        )
         return replace(self, values=values, labels=ordered)
+
+    def align(self, values: Array, own: list[Axis], name: str) -> Array:
+        """Return an argument that has a value for every cell, in the order of this array."""
+        modes = axes_like(self.labels, self.shape)
+        if self.flattened and len(own) == 2:
+            modes = axes_of(self.source) or [modes[0], Axis(math.prod(self.shape[1:]))]
+        try:
+            return np.asarray(align(values, own, modes)[0])
+        except MultiwayError as error:
+            raise MultiwayError(
+                f"{name} must have the modes and coordinates of X, but {error}. Label both alike, "
+                "or pass a plain array to use it by position."
+            ) from None
 
     def check_weights(self, cell_weight: Any) -> Array | None:
         """Return the weight of every cell, or None if there are no weights."""
@@ -121,7 +141,7 @@ def check_multiway(X: Any, sample_shape: Any = None) -> Multiway:
     """Check an array, ``DataArray``, table, sequence of samples, Dask array or ``Cells``."""
     values: Any
     if isinstance(X, Cells):
-        values, labels = X.to_array(), Labels(X.mode_names, X.labels, X.units)
+        values, labels = X.to_array(), Labels(X.mode_names, X.labels, X.units, X._indexes)
         _check_shape(values.shape)
     else:
         values, axes = read_container(X)

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import issparse
-from sklearn.utils import check_array
 
 from skmultiway._data._alignment import Axis, align, axes_of, index_axis, is_a, without_na
-from skmultiway._data._labels import is_counting
+from skmultiway._data._cells import Cells
+from skmultiway._data._labels import Labels, is_counting
 from skmultiway._data._sources import is_dask_array
-from skmultiway._utils import Array, check_machine_memory, list_briefly
+from skmultiway._utils import Array, check_memory, list_briefly
 from skmultiway.exceptions import MultiwayError
 
 
@@ -28,8 +28,22 @@ def read_container(X: Any) -> tuple[Any, list[Axis]]:
     if is_a(X, "pandas", "DataFrame", "Series"):
         values = _table_numbers(X)
     else:
-        values = _as_numbers(X.data if is_a(X, "xarray", "DataArray") else X)
+        values = as_numbers(X.data if is_a(X, "xarray", "DataArray") else X)
     return values, axes_of(X) or [Axis(n) for n in values.shape]
+
+
+def index_of_samples(X: Any, n_samples: int) -> Any:
+    """Return the pandas index of a table that has a row for each sample of ``X``."""
+    if isinstance(X, Cells):
+        labels = Labels(X.mode_names, X.labels, X.units, X._indexes)
+        return labels.table_index(0, n_samples, "sample")
+    if is_a(X, "xarray", "DataArray"):
+        index = X.get_index(X.dims[0])
+    elif is_a(X, "pandas", "DataFrame", "Series"):
+        index = X.index
+    else:
+        return Labels().table_index(0, n_samples, "sample")
+    return index if index.nlevels > 1 or index.name is not None else index.rename("sample")
 
 
 def slabs_of(X: Any) -> list[Any]:
@@ -59,9 +73,9 @@ def read_slabs(slabs: Sequence[Any], ragged: bool = False) -> tuple[list[Any], l
 
     If they are ``ragged``, each keeps its own levels of its first axis.
     """
-    sizes = [math.prod(slab.shape) for slab in slabs if issparse(slab)]
-    check_machine_memory(16 * sum(sizes), "X, with its zeros written out,", "Use fewer levels")
-    read = [read_container(slab.toarray() if issparse(slab) else slab) for slab in slabs]
+    sizes = [math.prod(slab.shape) for slab in slabs if _is_sparse(slab)]
+    check_memory(16 * sum(sizes), "X, with its zeros written out,", "Use fewer levels")
+    read = [read_container(_dense(slab)) for slab in slabs]
     first = max(range(len(read)), key=lambda number: _merit(read[number][1]))
     axes, aligned = read[first][1], []
     if ragged and axes:
@@ -103,7 +117,7 @@ def _stack(slabs: Sequence[Any]) -> tuple[Any, list[Axis]]:
     if any(map(is_dask_array, aligned)):
         return sys.modules["dask.array"].stack(aligned), axes
     size = sum(slab.nbytes for slab in aligned)
-    check_machine_memory(size, "The samples of X, joined,", "Pass one memmap or Dask array")
+    check_memory(size, "The samples of X, joined,", "Pass one memmap or Dask array")
     return np.stack(aligned), axes
 
 
@@ -151,7 +165,7 @@ def _table_numbers(X: Any) -> Array:
     kinds = [dtype.kind for dtype in (X.dtypes if X.ndim == 2 else [X.dtype])]
     try:
         if not set(kinds) & set("Mm"):
-            return _as_numbers(X.to_numpy())
+            return as_numbers(X.to_numpy())
     except ValueError:
         if X.ndim == 1 or "O" not in kinds:
             raise
@@ -163,7 +177,8 @@ def _table_numbers(X: Any) -> Array:
     )
 
 
-def _as_numbers(X: Any) -> Any:
+def as_numbers(X: Any) -> Any:
+    """scikit-learn's ``check_array`` is avoided: it changes the process's warning filters."""
     if is_dask_array(X):
         if X.dtype.kind not in "fiub" or any(math.isnan(n) for n in X.shape):
             raise MultiwayError(
@@ -173,13 +188,20 @@ def _as_numbers(X: Any) -> Any:
         dtype = np.float32 if X.dtype == np.float32 else np.float64
         # Any chunk may turn out to have a mask, whatever the array declares.
         return X.map_blocks(_filled, dtype, meta=np.empty((0,) * X.ndim, dtype))
-    if isinstance(X, str | PathLike | Mapping) and not issparse(X):
+    if _is_sparse(X):
+        method = "toarray" if issparse(X) else "todense"
+        raise MultiwayError(
+            f"X is sparse, but a dense array is required. Write it out with {method}(), and set "
+            "the cells that were not measured to NaN."
+        )
+    if isinstance(X, str | PathLike | Mapping):
         raise MultiwayError(
             f"X must be an array, not a {type(X).__name__}. Read a file with numpy.load or "
-            "skmultiway.io, and from a .npz file or a Dataset take one array, as in data['X']."
+            "skmultiway.io, and from a .npz file or a Dataset take one array, as in data['X']. "
+            "For a dict of samples, pass list(X.values())."
         )
     if np.ma.isMaskedArray(X):
-        values = _as_numbers(X.data)
+        values = as_numbers(X.data)
         dtype = np.float32 if values.dtype == np.float32 else np.float64
         return np.where(np.ma.getmaskarray(X), dtype(np.nan), values.astype(dtype, copy=False))
     if type(X) in (np.ndarray, np.memmap) and X.dtype.kind in "fiub":
@@ -194,18 +216,32 @@ def _as_numbers(X: Any) -> Any:
                 "The lists in X differ in length. Put the samples on one grid, with NaN where a "
                 "cell was not measured."
             ) from None
-    return check_array(
-        without_na(X) if isinstance(X, np.ndarray) else X,
-        dtype=[np.float64, np.float32],
-        ensure_all_finite=False,
-        ensure_2d=False,
-        allow_nd=True,
-        ensure_min_samples=0,
-        ensure_min_features=0,
-        input_name="X",
-    )
+    array = without_na(np.asarray(X))
+    if array.dtype == object and array.size and np.ndim(array.flat[0]):
+        raise MultiwayError(
+            f"X of shape {array.shape} holds arrays, as a cell array of MATLAB does. Pass its "
+            "samples as a list: list(X.ravel())."
+        )
+    if array.dtype.kind == "c":
+        raise MultiwayError("Complex data not supported. Pass X.real or abs(X).")
+    try:
+        return array.astype(np.float32 if array.dtype == np.float32 else np.float64, copy=False)
+    except ValueError as error:
+        raise MultiwayError(
+            f"X must hold numbers ({error}). Convert its text, with NaN for a missing cell."
+        ) from None
 
 
 def _filled(chunk: Any, dtype: Any) -> Array:
-    chunk = chunk.toarray() if issparse(chunk) else chunk
-    return np.ma.filled(chunk.astype(dtype, copy=False), np.nan)
+    return np.ma.filled(_dense(chunk).astype(dtype, copy=False), np.nan)
+
+
+def _is_sparse(array: Any) -> bool:
+    return issparse(array) or is_a(array, "sparse", "SparseArray")
+
+
+def _dense(array: Any) -> Any:
+    """Write out one sparse sample or chunk, of SciPy or of the package ``sparse``."""
+    if not _is_sparse(array):
+        return array
+    return array.toarray() if issparse(array) else array.todense()

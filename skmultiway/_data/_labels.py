@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from contextlib import suppress
+from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from skmultiway._utils import Array, list_briefly
+from skmultiway._data._index import StoredIndex, restore_index
+from skmultiway._utils import Array, import_extra, list_briefly
 from skmultiway.exceptions import MultiwayError
 
 
@@ -21,12 +23,30 @@ class Labels(NamedTuple):
     mode_names: tuple[str, ...] | None = None
     levels: tuple[Array | None, ...] | None = None
     units: tuple[str | None, ...] | None = None  # of the labels; None if no mode states one
+    indexes: tuple[StoredIndex | None, ...] | None = None  # the labels with their pandas types
 
     def of(self, mode: int) -> Array | None:
         return self.levels[mode] if self.levels else None
 
     def unit(self, mode: int) -> str | None:
         return self.units[mode] if self.units else None
+
+    def stored_index(self, mode: int) -> StoredIndex | None:
+        return self.indexes[mode] if self.indexes else None
+
+    def table_index(self, mode: int, length: int, unnamed: str = "level") -> Any:
+        """Return the pandas index of a table that has a row for each level of a mode."""
+        pandas = import_extra("pandas", "A table")
+        stored, labels = self.stored_index(mode), self.of(mode)
+        if stored is not None:
+            index = restore_index(stored)
+        elif labels is not None:
+            index = pandas.Index(labels, copy=True, tupleize_cols=False)
+        else:
+            index = pandas.RangeIndex(length)
+        if index.nlevels > 1:
+            return index
+        return index.rename(self.mode_names[mode] if self.mode_names else unnamed)
 
     def as_keywords(self) -> dict[str, Any]:
         """Return the fields under the names that results and displays give them."""
@@ -40,6 +60,10 @@ class Labels(NamedTuple):
         """Return the levels' numbers with their labels, for a message."""
         labels = None if self.only_counts(mode) else self.of(mode)
         return list_briefly(i if labels is None else f"{i} ({labels[i]})" for i in levels)
+
+    def name_cell(self, cell: Iterable[int]) -> str:
+        """Return the level of each mode with its label, for a message."""
+        return ", ".join(self.name_levels(mode, [level]) for mode, level in enumerate(cell))
 
     def only_counts(self, mode: int) -> bool:
         """Tell whether a mode has no labels but the 0, 1, 2, ... that pandas gives by default."""
@@ -69,24 +93,6 @@ class Labels(NamedTuple):
 
 def is_counting(labels: Array) -> bool:
     return labels.dtype.kind in "iu" and bool((labels == np.arange(len(labels))).all())
-
-
-def plain(labels: Any) -> Array:
-    """Copy labels into an array that needs no other package to unpickle."""
-    labels = np.array(labels)
-    if labels.dtype != object:
-        return labels
-    if not all(isinstance(label, str | int | float | tuple | None) for label in labels):
-        return labels.astype(str)
-    return np.fromiter(map(_builtin, labels), dtype=object, count=len(labels))
-
-
-def _builtin(label: Any) -> Any:
-    if isinstance(label, tuple):
-        return tuple(map(_builtin, label))
-    if isinstance(label, np.number | np.bool_ | np.str_) and label.dtype.kind != "m":
-        return label.item()
-    return label if type(label) in (str, int, float, bool, type(None)) else str(label)
 
 
 def find_levels(wanted: Array, given: Array) -> Array:
@@ -128,11 +134,22 @@ def _slack(labels: Array) -> Array:
 
 
 def _comparable(a: Array, b: Array) -> tuple[Array, Array]:
-    """Give dates one resolution, and read the numbers that a file's header left as text."""
+    """Give dates one resolution, and read the numbers and dates that a file left as text."""
     kinds = {a.dtype.kind, b.dtype.kind}
     if kinds in ({"M"}, {"m"}):
         return a.astype(np.result_type(a, b)), b.astype(np.result_type(a, b))
     if kinds & set("fiu") and kinds & set("OUT"):
         with suppress(TypeError, ValueError):
             return a.astype(float), b.astype(float)
+    if "M" in kinds and kinds & set("OUT"):
+        with suppress(TypeError, ValueError):
+            return _comparable(_as_times(a), _as_times(b))
     return a, b
+
+
+def _as_times(labels: Array) -> Array:
+    if labels.dtype.kind == "M":
+        return labels
+    times = [datetime.fromisoformat(text) for text in labels.tolist()]
+    in_utc = [time.replace(tzinfo=None) - (time.utcoffset() or timedelta()) for time in times]
+    return np.array(in_utc, dtype="datetime64[us]")

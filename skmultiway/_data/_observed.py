@@ -11,9 +11,16 @@ from typing import Any
 import numpy as np
 
 from skmultiway._data._block import Block
-from skmultiway._data._sources import Pass, Scan, is_dask_array, is_on_disk
+from skmultiway._data._sources import (
+    Pass,
+    Scan,
+    blank_levels,
+    is_dask_array,
+    is_on_disk,
+    without_repeats,
+)
 from skmultiway._linalg.conventions import power_of_two
-from skmultiway._utils import Array
+from skmultiway._utils import Array, has_room
 from skmultiway.exceptions import MultiwayError
 
 INFINITE_CELLS = "X contains infinity. Correct those cells, or mark them as missing with NaN."
@@ -43,11 +50,15 @@ class Observed:
     complete: bool = False  # no missing cell and no weights
     sum_of_squares: float = math.nan  # weighted, over the observed cells
     missing_weight: float = 0.0  # that the blocks give to zeros in place of the missing cells
+    left_out: Sequence[Array] | None = None  # per mode, levels of ``raw`` that count as missing
 
     @classmethod
-    def from_array(cls, raw: Any, weights: Array | None = None) -> Observed:
+    def from_array(
+        cls, raw: Any, weights: Array | None = None, left_out: Sequence[Array] | None = None
+    ) -> Observed:
         """Measure a NumPy array, or a Dask array of whole samples; refuse infinity."""
-        data = cls(tuple(raw.shape), raw=raw, raw_weights=weights)._measured()
+        unmeasured = cls(tuple(raw.shape), raw=raw, raw_weights=weights, left_out=left_out)
+        data = unmeasured._measured()
         if _SAFE_SQUARES[0] < data.sum_of_squares < _SAFE_SQUARES[1]:
             return data
         largest = float(data.scan(_largest_cell).per_sample[0].max())
@@ -55,8 +66,7 @@ class Observed:
             raise MultiwayError(INFINITE_CELLS)
         if largest == 0:
             return data
-        scale = power_of_two(largest)
-        return cls(data.shape, raw=raw, raw_weights=weights, scale=scale)._measured()
+        return replace(unmeasured, scale=power_of_two(largest))._measured()
 
     @classmethod
     def of(cls, array: Array, sum_of_squares: float = math.nan) -> Observed:
@@ -69,7 +79,7 @@ class Observed:
         if not is_dask_array(raw):
             small, stored = raw.size <= _SMALL_CELLS, raw.transpose(self._stored_order())
             ready = raw.dtype == np.float64 and stored.flags.c_contiguous and self.scale == 1.0
-            if weights is None and (small or ready):
+            if weights is None and self.left_out is None and (small or ready):
                 # A sum of squares that is not NaN proves that no cell is.
                 in_place = ready and raw.size > _REORDERED_CELLS and not raw.flags.c_contiguous
                 block = Block.prepare(stored if in_place else raw, None, self.scale, complete=True)
@@ -77,8 +87,9 @@ class Observed:
                 if not math.isnan(squares):
                     kept = None if in_place else block
                     return replace(self, block=kept, complete=True, sum_of_squares=squares)
-            if small or (ready and not is_on_disk(raw) and _has_few_masks(raw)):
-                data = replace(self, block=Block.prepare(raw, weights, self.scale))
+            if small or (ready and _is_worth_copying(raw)):
+                cells = blank_levels(raw, self.left_out)
+                data = replace(self, block=Block.prepare(cells, weights, self.scale))
         squares, n_masked = data.scan(_sum_of_squares).totals
         return replace(data, complete=n_masked == 0, sum_of_squares=squares)
 
@@ -102,7 +113,20 @@ class Observed:
         ready = self.complete and raw.flags.c_contiguous and raw.dtype == np.float64
         block = Block(np.asarray(raw)) if ready and self.scale == 1.0 else None
         weights = None if weights is None else weights.transpose(order)
-        return replace(self, shape=raw.shape, block=block, raw=raw, raw_weights=weights)
+        left_out = self.left_out and [self.left_out[mode] for mode in order]
+        return replace(
+            self, shape=raw.shape, block=block, raw=raw, raw_weights=weights, left_out=left_out
+        )
+
+    def without_levels(self, levels: Sequence[Array]) -> Observed:
+        """Return the array in which the flagged levels of each mode have no observed cell."""
+        if self.left_out is not None:
+            levels = [new | old for new, old in zip(levels, self.left_out, strict=True)]
+        return Observed.from_array(self.raw, self.raw_weights, levels)
+
+    def to_array(self) -> Array:
+        """Return a float64 copy of the cells in the blocks' units, with NaN for the missing."""
+        return np.divide(blank_levels(self.raw, self.left_out), self.scale, dtype=np.float64)
 
     def with_missing_weight(self, share: float) -> Observed:
         """Return the array with its missing cells as zeros, at this share of the mean weight."""
@@ -127,6 +151,15 @@ class Observed:
         return self.raw_weights is not None or self.missing_weight > 0
 
     @property
+    def nbytes(self) -> int:
+        """The memory that the array takes, with any prepared copy of it."""
+        in_memory = isinstance(self.raw, np.ndarray) and not is_on_disk(self.raw)
+        total = without_repeats(self.raw).nbytes if in_memory else 0
+        if self.block is not None and not self.complete:
+            total += self.block.values.nbytes + self.block.distinct_weights.nbytes
+        return total
+
+    @property
     def reads_dask(self) -> bool:
         return self.block is None and is_dask_array(self.raw)
 
@@ -149,6 +182,13 @@ class Observed:
         """For each mode, the number of observed cells of each level."""
         if self.complete:
             return [np.full(n, self.size // n) for n in self.shape]
+        order = self.fastest_order()
+        if order != sorted(order):
+            counts = self.transposed(order)._count_levels()
+            return [counts[order.index(mode)] for mode in range(self.ndim)]
+        return self._count_levels()
+
+    def _count_levels(self) -> list[Array]:
         per_sample, per_cell = self.cell_counts
         axes = range(per_cell.ndim)
         others = (tuple(axis for axis in axes if axis != mode) for mode in axes)
@@ -169,6 +209,10 @@ class Observed:
         even = all(3 * n.min() * len(n) >= 2 * self.size for n in counts)
         return even and counts[0].sum() >= 0.98 * self.size
 
+    def sample_squares(self) -> Array:
+        """Return the weighted sum of squares of each sample."""
+        return self.scan(_sample_squares).per_sample[0]
+
     def squares_in_levels(self, levels: Sequence[Array]) -> float:
         """Return the sum of squares of the cells that lie in a flagged level of any mode."""
         places = reduce(np.logical_or.outer, levels[1:])
@@ -185,13 +229,22 @@ class Observed:
         """
         if self.block is not None:
             return function(self.block, *rows, *shared)
-        plan = Pass(function, shared, axis, self.scale, self.complete, self.missing_weight)
+        plan = Pass(
+            function, shared, axis, self.scale, self.complete, self.missing_weight, self.left_out
+        )
         over = plan.over_dask if is_dask_array(self.raw) else plan.over
         return over(self.raw, self.raw_weights, rows)
 
 
-def _has_few_masks(raw: Array) -> bool:
-    """Judge from some samples whether the masks would be small beside the array."""
+def pass_numbers(n_cells: int) -> int:
+    """Return the most numbers that passes over an array with gaps hold, in blocks and masks."""
+    return 5 * min(n_cells, _SMALL_CELLS)
+
+
+def _is_worth_copying(raw: Array) -> bool:
+    """Tell whether there is room, and from some samples whether the masks would be few."""
+    if is_on_disk(raw) or not has_room(4 * raw.nbytes):
+        return False
     some = raw[:: max(1, len(raw) // 32)]
     masks = {np.packbits(np.isnan(sample)).tobytes() for sample in some}
     return len(masks) <= max(1, len(some) // 4)
@@ -202,6 +255,11 @@ def _sum_of_squares(block: Block) -> Scan:
     with np.errstate(over="ignore", invalid="ignore"):
         squares = sum(float(np.vdot(block.values[run], block.cells(run))) for run in runs)
     return Scan(totals=(squares, int(block.masks is not None)))
+
+
+def _sample_squares(block: Block) -> Scan:
+    cells = block.cells().reshape(len(block), -1)
+    return Scan(per_sample=(np.einsum("ij,ij->i", block.matrix, cells),))
 
 
 def _total_weight(block: Block) -> Scan:

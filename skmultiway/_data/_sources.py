@@ -38,19 +38,23 @@ class Pass:
     scale: float
     complete: bool
     missing_weight: float
+    left_out: Sequence[Array] | None = None  # per mode, the levels whose cells count as missing
 
     def cut(self, rows: Sequence[Array], start: int, stop: int) -> list[Array]:
         return [r[start:stop] if self.axis == 0 else r[..., start:stop] for r in rows]
 
-    def over(self, raw: Array, weights: Array | None, rows: Sequence[Array]) -> Scan:
-        """Run over an array in memory or on disk, preparing one short run at a time."""
+    def over(
+        self, raw: Array, weights: Array | None, rows: Sequence[Array], first: int = 0
+    ) -> Scan:
+        """Run over the samples from ``first`` on, in memory or on disk, a short run at a time."""
         cells = min(STREAM_CELLS, max(raw.size // 16, STREAM_CELLS // 8))
         step = max(1, cells // math.prod(raw.shape[1:]))
 
         def visit(start: int) -> Scan:
             run = slice(start, start + step)
             run_weights = None if weights is None else weights[run]
-            block = Block.prepare(raw[run], run_weights, self.scale, self.complete)
+            values = blank_levels(raw[run], self.left_out, first + start)
+            block = Block.prepare(values, run_weights, self.scale, self.complete)
             block = block.with_missing_weight(self.missing_weight)
             return self.function(block, *self.cut(rows, start, start + step), *self.shared)
 
@@ -81,17 +85,29 @@ class Pass:
             if stop > start:
                 chunk_weights = None if weights is None else without_repeats(weights[start:stop])
                 chunk_rows = self.cut(rows, start, stop)
-                tasks.append(dask.delayed(_visit_chunk)(plan, chunk, chunk_weights, chunk_rows))
+                visit = dask.delayed(_visit_chunk)
+                tasks.append(visit(plan, chunk, chunk_weights, chunk_rows, start))
         while len(tasks) > 1:
             groups = [tasks[i : i + _FAN_IN] for i in range(0, len(tasks), _FAN_IN)]
             tasks = [dask.delayed(Pass.join)(plan, group) for group in groups]
         return Scan(*tasks[0].compute())
 
 
-def _visit_chunk(plan: Pass, chunk: Array, weights: Array | None, rows: Sequence[Array]) -> Scan:
-    return plan.over(
-        chunk, None if weights is None else np.broadcast_to(weights, chunk.shape), rows
-    )
+def _visit_chunk(
+    plan: Pass, chunk: Array, weights: Array | None, rows: Sequence[Array], first: int
+) -> Scan:
+    weights = None if weights is None else np.broadcast_to(weights, chunk.shape)
+    return plan.over(chunk, weights, rows, first)
+
+
+def blank_levels(samples: Array, levels: Sequence[Array] | None, first: int = 0) -> Array:
+    """Return the samples from ``first`` on, with NaN in the flagged levels of each mode."""
+    if levels is None:
+        return samples
+    blanked = np.array(samples, dtype=np.float64)
+    for mode, flags in enumerate([levels[0][first : first + len(samples)], *levels[1:]]):
+        np.moveaxis(blanked, mode, 0)[flags] = np.nan
+    return blanked
 
 
 def without_repeats(array: Array) -> Array:

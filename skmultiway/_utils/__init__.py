@@ -14,21 +14,20 @@ from skmultiway._utils._arguments import (
     make_generator,
 )
 from skmultiway._utils._extras import import_extra
+from skmultiway._utils._findings import Finding, collect_findings, warn, warn_of
 from skmultiway._utils._memory import (
     MEMORY_LIMIT,
-    check_machine_memory,
     check_memory,
     check_memory_limit,
+    has_room,
 )
 from skmultiway._utils._messages import (
-    collect_warnings,
+    FLATTENED_SAMPLES,
     format_bytes,
     format_table,
     list_briefly,
     name_component,
     names_in_figures,
-    report,
-    warn,
 )
 from skmultiway._utils._parallel import run_tasks
 from skmultiway._utils._public import public
@@ -36,23 +35,25 @@ from skmultiway._utils._threads import WARNING_FILTERS_LOCK, limit_blas_threads,
 from skmultiway._utils._typing import Array
 
 __all__ = [
+    "FLATTENED_SAMPLES",
     "MEMORY_LIMIT",
     "WARNING_FILTERS_LOCK",
     "Array",
+    "Finding",
     "check_choice",
     "check_flag",
     "check_integer",
     "check_lengths",
-    "check_machine_memory",
     "check_memory",
     "check_memory_limit",
     "check_mode",
     "check_modes",
     "check_n_init",
     "check_number",
-    "collect_warnings",
+    "collect_findings",
     "format_bytes",
     "format_table",
+    "has_room",
     "import_extra",
     "is_integer",
     "is_sequence",
@@ -62,8 +63,8 @@ __all__ = [
     "name_component",
     "names_in_figures",
     "public",
-    "report",
     "run_on_threads",
     "run_tasks",
     "warn",
+    "warn_of",
 ]

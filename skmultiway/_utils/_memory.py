@@ -11,29 +11,29 @@ from skmultiway._utils._messages import format_bytes
 from skmultiway.exceptions import MultiwayError
 
 MEMORY_LIMIT = 2e9
-_ALWAYS_THERE = 1e8  # bytes; for less, asking the system costs more than it is worth
+_ALWAYS_THERE = 1e7  # bytes; for less, asking the system costs more than it is worth
 
 
 def check_memory_limit(value: Any) -> float:
     return check_number(value, "memory_limit (in bytes)", minimum=1)
 
 
-def check_memory(size: float, limit: float, request: str, alternative: str) -> None:
-    """Refuse a request of ``size`` bytes if that is above the limit."""
+def check_memory(size: float, request: str, alternative: str, limit: float = math.inf) -> None:
+    """Refuse a request of ``size`` bytes, if it is above ``memory_limit`` or what there is."""
     if size > limit:
         raise MultiwayError(
             f"{request} would take about {format_bytes(size)}, which is above memory_limit "
             f"({format_bytes(limit)}). {alternative}, or raise memory_limit."
         )
-
-
-def check_machine_memory(size: float, request: str, alternative: str) -> None:
-    """Refuse a request of ``size`` bytes that this process could never hold."""
-    if size > _ALWAYS_THERE and size > (limit := machine_memory()):
+    if not has_room(size):
         raise MultiwayError(
             f"{request} would take about {format_bytes(size)}, and this process can have "
-            f"{format_bytes(limit)} of memory. {alternative}."
+            f"{format_bytes(machine_memory())} of memory. {alternative}."
         )
+
+
+def has_room(size: float) -> bool:
+    return size <= _ALWAYS_THERE or size <= machine_memory()
 
 
 def machine_memory() -> float:

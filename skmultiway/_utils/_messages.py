@@ -1,51 +1,13 @@
 """Pieces of warnings, error messages and printed results."""
 
-import os
-import sys
-import warnings
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
-from types import FrameType
+from collections.abc import Iterable, Sequence
 
-import sklearn
-
-_INTERNAL = (
-    os.path.dirname(os.path.dirname(__file__)) + os.sep,
-    os.path.dirname(sklearn.__file__) + os.sep,
+# The remedy wherever a matrix may be flattened samples. The wrong order would scramble them all.
+FLATTENED_SAMPLES = (
+    "If each row is a sample that was flattened row by row (C order, as in NumPy), pass "
+    "sample_shape=(J, K); if column by column (as in MATLAB and R), pass "
+    "X.reshape(len(X), J, K, order='F')."
 )
-_COLLECTED: ContextVar[list[Warning] | None] = ContextVar("collected", default=None)
-
-
-def report(troubles: Iterable[Warning]) -> None:
-    """Hand troubles to the caller who collects them, or else warn at the user's own line."""
-    collected = _COLLECTED.get()
-    if collected is not None:
-        collected.extend(troubles)
-        return
-    frame: FrameType | None = sys._getframe()
-    level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(_INTERNAL):
-        frame = frame.f_back
-        level += 1
-    for trouble in troubles:
-        warnings.warn(trouble, stacklevel=level)
-
-
-def warn(message: str, category: type[Warning]) -> None:
-    """Report a single trouble."""
-    report([category(message)])
-
-
-@contextmanager
-def collect_warnings() -> Iterator[list[Warning]]:
-    """Receive what this thread reports as a list of values. No warning filter is involved."""
-    collected: list[Warning] = []
-    token = _COLLECTED.set(collected)
-    try:
-        yield collected
-    finally:
-        _COLLECTED.reset(token)
 
 
 def list_briefly(items: Iterable[object], most: int = 8) -> str:

@@ -1,34 +1,29 @@
 """What all decompositions share: scores of new samples, reconstruction and prediction error."""
 
-import copy
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
-from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
-from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted
 
-from skmultiway._data import Multiway, MultiwayEstimator, Observed, as_result
-from skmultiway._utils import Array, check_machine_memory, report, warn
+from skmultiway._data import Multiway, Observed
+from skmultiway._data._observed import pass_numbers
+from skmultiway._data._per_level import read_sample_weight, read_scores
+from skmultiway._estimator import FactorModel
+from skmultiway._guards.cells import check_something_to_explain
+from skmultiway._utils import Array, check_memory, warn
 from skmultiway.decomposition._interface import ModelInterface
-from skmultiway.decomposition._regression import regress, regression_press
-from skmultiway.decomposition._soundness import find_troubles
-from skmultiway.decomposition._spikes import spike_troubles
+from skmultiway.decomposition._regression import GRAM_NUMBERS, regress, regression_press
 from skmultiway.decomposition._tables import factor_tables
-from skmultiway.exceptions import MissingDataWarning, MultiwayError, MultiwayWarning
+from skmultiway.exceptions import MultiwayError, MultiwayWarning
 
 
-class BaseDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, MultiwayEstimator, ABC):
+class BaseDecomposition(FactorModel, ABC):
     """A model in which each slab of each mode is a mixture of a few patterns.
 
-    A subclass's ``fit`` reads the input, calls a solver, and ends with ``_conclude``. What
-    it offers to the layers above stands in the class that ``_interface`` names.
+    What it offers to the layers above stands in the class that ``_interface`` names.
     """
 
-    factors_: list[Any]
     sse_: float
     explained_variance_: float
     explained_variance_ratio_: Array
@@ -37,12 +32,8 @@ class BaseDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Multi
     loss_curve_: Array
     start_losses_: Array
     _cell_weighted: bool = False
-    # The class and the text of each warning of the fit; None in a pickle that did not keep them.
-    _troubles: tuple[tuple[str, str], ...] | None = None
     _ignored_outliers: bool = False  # whether cell_weight hid cells that are far from the model
     _interface: type[ModelInterface] = ModelInterface
-    # With metadata routing, Pipeline.score hands sample_weight=None on, and a step must know of it.
-    __metadata_request__score: ClassVar = {"sample_weight": None}
 
     @abstractmethod
     def _patterns(self, mode: int) -> Array:
@@ -58,15 +49,6 @@ class BaseDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Multi
     @abstractmethod
     def _count_parameters(self, shape: tuple[int, ...]) -> int:
         """Return the number of free parameters for an array of this shape; needs no fit."""
-
-    def _unfitted_levels(self, mode: int) -> Array:
-        """Return, for each level of ``mode``, whether its loadings are NaN."""
-        return np.isnan(self.factors_[mode][:, 0])
-
-    @property
-    def _n_features_out(self) -> int:
-        """The number of scores of a sample; ``AttributeError`` before the fit."""
-        return int(self.factors_[0].shape[1])
 
     @property
     def _dtype(self) -> np.dtype[Any]:
@@ -97,18 +79,11 @@ class BaseDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Multi
             The scores, non-negative if the sample mode is. A sample with fewer observed cells
             than scores gets NaN, with a warning.
         """
-        data = self._read_new(X)
+        return self._transform(X)
+
+    def _scores(self, data: Multiway) -> Array:
         self._warn_of_ignored_outliers()
-        scores = self._regress(data.observed())
-        undetermined = np.flatnonzero(np.isnan(scores[:, 0]))
-        if len(undetermined) and not data.is_subset:
-            warn(
-                f"Samples {data.labels.name_levels(0, undetermined)} have fewer observed cells "
-                f"than the {scores.shape[1]} scores to estimate, so their scores are NaN. "
-                "Leave them out, or use fewer components.",
-                MissingDataWarning,
-            )
-        return as_result(scores, data)
+        return self._regress(data.observed())
 
     def _warn_of_ignored_outliers(self) -> None:
         if self._ignored_outliers:
@@ -119,19 +94,34 @@ class BaseDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Multi
                 MultiwayWarning,
             )
 
-    def _sample_patterns(self) -> Array:
-        shape = (self._n_features_out, self.n_features_in_)
-        request = f"components_, of shape {shape},"
-        check_machine_memory(16 * math.prod(shape), request, "Use fewer components or levels")
+    def _sample_patterns(self, n_samples: int = 0) -> Array:
+        """Return the patterns of mode 0, if there is room to regress so many samples on them."""
+        self._check_room_to_regress(n_samples, self._n_features_out, self.n_features_in_)
         return self._patterns(0)
+
+    def _check_room_to_regress(self, n_samples: int, n_patterns: int, n_cells: int) -> None:
+        """Refuse regressions on ``(n_patterns, n_cells)`` patterns that would not fit in memory."""
+        numbers = 5 * n_patterns * n_cells + 8 * n_patterns**2 + 10 * self.n_features_in_
+        numbers += 6 * n_samples * self._n_features_out
+        n_regressions = (
+            n_samples * self._n_features_out // n_patterns
+        )  # each may have a Gram matrix
+        numbers += 8 * min(n_regressions * n_patterns**2, GRAM_NUMBERS)
+        numbers += pass_numbers(n_samples * self.n_features_in_)
+        request = (
+            f"The work with components_, of shape {(self._n_features_out, self.n_features_in_)},"
+        )
+        check_memory(
+            8 * numbers, request, "Use fewer components or levels, or fewer samples at once"
+        )
 
     def _check_room_for(self, n_samples: int) -> None:
         request = f"The model of {n_samples} samples of shape {self.shape_[1:]}"
         alternative = "Call inverse_transform on the scores of a few samples at a time"
-        check_machine_memory(8 * n_samples * self.n_features_in_, request, alternative)
+        check_memory(8 * n_samples * self.n_features_in_, request, alternative)
 
     def _regress(self, observed: Observed) -> Array:
-        return regress(observed, self._sample_patterns(), self._is_nonnegative(0))
+        return regress(observed, self._sample_patterns(observed.shape[0]), self._is_nonnegative(0))
 
     def inverse_transform(self, X: Any) -> Array:
         """Return the samples that have these scores: ``X @ components_``.
@@ -139,7 +129,8 @@ class BaseDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Multi
         Parameters
         ----------
         X : array-like of shape (n_samples, n_scores)
-            Scores, as from :meth:`transform`.
+            Scores, as from :meth:`transform` or :meth:`factor_tables`, whose columns are matched
+            by label.
 
         Returns
         -------
@@ -147,15 +138,7 @@ class BaseDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Multi
             Flattened if the input of ``fit`` was.
         """
         check_is_fitted(self)
-        names = self.get_feature_names_out().tolist()
-        if set(getattr(X, "columns", ())) == set(names):
-            X = X[names]
-        scores = check_array(X, dtype=[np.float64, np.float32], ensure_all_finite="allow-nan")
-        if scores.shape[1] != self._n_features_out:
-            raise MultiwayError(
-                f"X has {scores.shape[1]} scores per sample, but this {type(self).__name__} has "
-                f"{self._n_features_out}. Pass the output of transform."
-            )
+        scores = read_scores(X, self.get_feature_names_out())
         self._check_room_for(len(scores))
         return self._like_input(scores @ self._sample_patterns()).astype(scores.dtype, copy=False)
 
@@ -186,7 +169,7 @@ class BaseDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Multi
     def _like_input(self, samples: Array) -> Array:
         return samples.reshape(len(samples), *((-1,) if self._flattened else self.shape_[1:]))
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Return ``1 - PRESS / sum(X**2)``, which surplus components do not raise.
 
         An array is taken as new samples, and each cell is predicted from the other cells of its
@@ -200,6 +183,8 @@ class BaseDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Multi
             What to predict.
         y : None
             Ignored.
+        sample_weight : array-like of shape (n_samples,), optional
+            The weight of each sample in both sums; not for ``Cells``.
 
         Returns
         -------
@@ -207,20 +192,40 @@ class BaseDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Multi
             At most 1; higher is better.
         """
         data = self._read_new(X)
-        if data.cells is not None:
-            data = self._read_training(X)
         self._warn_of_ignored_outliers()
         observed = data.observed()
-        _check_something_to_explain(observed)
-        if data.cells is None:
-            press = regression_press(observed, self._sample_patterns(), self._is_nonnegative(0))
-        else:
-            press = self._cell_press(np.asarray(data.values, np.float64), observed.scale)
-        return 1.0 - press / observed.sum_of_squares
+        check_something_to_explain(observed)
+        if self._holds_training_cells(data):
+            if sample_weight is not None:
+                raise MultiwayError(
+                    "sample_weight applies to whole samples, and X holds cells. Leave it out, or "
+                    "pass an array and split its samples."
+                )
+            return (
+                1.0 - self._cell_press(self._read_training(X), observed) / observed.sum_of_squares
+            )
+        weights = read_sample_weight(sample_weight, data)
+        press, total = self._sum_errors(*self._sample_errors(observed), weights)
+        return 1.0 - press / total if total else 0.0
 
-    def _cell_press(self, cells: Array, scale: float) -> float:
-        """Return the squared error over the cells that are not NaN, in units of ``scale``."""
-        errors = (cells - np.nan_to_num(self._fitted_array())) / scale
+    def _holds_training_cells(self, data: Multiway) -> bool:
+        """Tell whether ``score`` predicts these cells from the fitted factors."""
+        return data.cells is not None
+
+    def _sample_errors(self, observed: Observed) -> tuple[Array, Array]:
+        """Return each new sample's PRESS and its sum of squares, in the blocks' units."""
+        patterns = self._sample_patterns(observed.shape[0])
+        return regression_press(
+            observed, patterns, self._is_nonnegative(0)
+        ), observed.sample_squares()
+
+    def _sum_errors(self, press: Array, squares: Array, weights: Array) -> tuple[float, float]:
+        return float(weights @ press), float(weights @ squares)
+
+    def _cell_press(self, data: Multiway, observed: Observed) -> float:
+        """Return the squared error of predicting cells of the training array, in blocks' units."""
+        cells = data.to_array("score", copies=5).astype(np.float64, copy=False)
+        errors = (cells - np.nan_to_num(self._fitted_array())) / observed.scale
         unfitted = [self._unfitted_levels(mode) for mode in range(cells.ndim)]
         press = 0.0
         for mode, levels in enumerate(unfitted):
@@ -231,15 +236,11 @@ class BaseDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Multi
             # Cells that lie in unfitted levels of two modes stay in `errors`, predicted as 0.
             known = ~np.isnan(patterns[0]).reshape(slabs.shape[1:])
             new = Observed.from_array(np.where(known, slabs[levels], np.nan))
-            press += regression_press(new, patterns, self._is_nonnegative(mode)) * new.scale**2
+            press += (
+                regression_press(new, patterns, self._is_nonnegative(mode)).sum() * new.scale**2
+            )
             slabs[levels] = np.where(known, np.nan, slabs[levels])
         return press + float(np.nansum(errors**2))
-
-    def _observe(self, data: Multiway, cell_weight: Any = None) -> Observed:
-        """Measure the input of ``fit``, and refuse one with nothing to fit."""
-        observed = data.observed(cell_weight)
-        _check_something_to_explain(observed)
-        return observed
 
     def _check_same_weighting(self, cell_weight: Any) -> None:
         """Refuse to judge a weighted fit without weights, or the reverse."""
@@ -253,30 +254,6 @@ class BaseDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Multi
                 "cell_weight was given, but the model was fitted without it. Leave it out, or pass "
                 "a PARAFAC that was fitted with it."
             )
-
-    def _conclude(
-        self,
-        data: Multiway,
-        observed: Observed,
-        fitted: dict[str, Any],
-        troubles: Iterable[Warning] = (),
-        stopped_at: int = 0,
-    ) -> None:
-        """End a fit: warn of its ``troubles`` and of those that any can have, and then store it.
-
-        ``stopped_at`` is ``max_iter`` if that cut the fit short.
-        """
-        if not data.is_subset:
-            troubles = [*spike_troubles(data, observed, fitted["factors_"]), *troubles]
-        unfitted = []
-        if not observed.complete:  # a warning may be an error, which must leave `self` as it was
-            model = copy.copy(self)
-            model.__dict__.update(fitted)
-            unfitted = [model._unfitted_levels(mode) for mode in range(data.ndim)]
-        name = type(self).__name__
-        found = list(find_troubles(name, data, observed, unfitted, troubles, stopped_at))
-        report(found)
-        self._store(data, **fitted, _troubles=tuple((type(t).__name__, str(t)) for t in found))
 
 
 def fit_statistics(
@@ -305,16 +282,3 @@ def fit_statistics(
         "loss_curve_": curve,
         "start_losses_": starts,
     }
-
-
-def _check_something_to_explain(observed: Observed) -> None:
-    if observed.sum_of_squares > 0:
-        return
-    if not observed.level_counts[0].any():
-        raise MultiwayError(
-            "X has no observed cell: all cells are missing (NaN, masked, or of weight 0). "
-            "Check how X was read and masked."
-        )
-    raise MultiwayError(
-        "X is all zeros, so there is nothing to explain. Check how X was read and centred."
-    )

@@ -12,7 +12,7 @@ from sklearn.base import clone
 from skmultiway._data import Cells, Labels, Multiway, check_multiway
 from skmultiway._linalg.mode_products import Factors
 from skmultiway._linalg.products import triple_cosines, unit_columns
-from skmultiway._utils import Array
+from skmultiway._utils import Array, Finding
 from skmultiway.decomposition._matching import match_factors
 from skmultiway.exceptions import MultiwayError
 
@@ -92,9 +92,9 @@ class ModelInterface:
         return self.labels.as_keywords()
 
     @property
-    def troubles(self) -> tuple[tuple[str, str], ...] | None:
-        """The class name and the text of each warning of the fit; None if it kept no record."""
-        return getattr(self.estimator, "_troubles", None)
+    def findings(self) -> list[Finding] | None:
+        """What the fit had to say; None for a stored model that kept no record."""
+        return self.estimator._stored_findings()
 
     @property
     def n_parameters(self) -> int:

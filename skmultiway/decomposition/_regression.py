@@ -1,15 +1,19 @@
 """Regression of each sample on a set of patterns, over the cells that it has."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from skmultiway._data import Block, Observed, Scan
+from skmultiway._linalg.products import masked_grams
 from skmultiway._linalg.solves import solve_nonnegative
 from skmultiway._utils import Array
 
 _RANK_TOLERANCE = 1e-13  # of an eigenvalue of a Gram matrix, relative to the largest
 _FULL_LEVERAGE = 1 - 1e-8
+GRAM_NUMBERS = 2**18  # in the Gram matrices that are held at once
 
 
 def regress(data: Observed, patterns: Array, nonnegative: bool = False) -> Array:
@@ -18,20 +22,38 @@ def regress(data: Observed, patterns: Array, nonnegative: bool = False) -> Array
     A column of ``patterns`` with NaN is left out. A sample with fewer cells than there are
     patterns gets NaN.
     """
-    return data.scan(_coefficients, *_usable(patterns), nonnegative).per_sample[0] * data.scale
+    scan = data.scan(_in_runs, _coefficients, *_usable(patterns), nonnegative)
+    return scan.per_sample[0] * data.scale
 
 
-def regression_press(data: Observed, patterns: Array, nonnegative: bool = False) -> float:
-    """Return the squared error, in the blocks' units, of predicting each cell from the others.
+def regression_press(data: Observed, patterns: Array, nonnegative: bool = False) -> Array:
+    """Return each sample's squared error in predicting each cell from the others, in block units.
 
     A cell that the others of its sample do not determine is predicted as 0.
     """
-    return float(data.scan(_press, *_usable(patterns), nonnegative).totals[0])
+    return data.scan(_in_runs, _press, *_usable(patterns), nonnegative).per_sample[0]
 
 
 def _usable(patterns: Array) -> tuple[Array, Array]:
     known: Any = ~np.isnan(patterns).any(axis=0)
     return np.where(known, patterns, 0.0).astype(np.float64, copy=False), known
+
+
+def _in_runs(
+    block: Block, function: Callable[..., Array], patterns: Array, known: Array, nonnegative: bool
+) -> Scan:
+    """Take few enough samples at a time that a Gram matrix for each is small."""
+    step = max(1, GRAM_NUMBERS // len(patterns) ** 2)
+    shares_gram = len(block.distinct_weights) == 1 and not nonnegative
+    if shares_gram or len(block) <= step:
+        return Scan(per_sample=(function(block, patterns, known, nonnegative),))
+    results = []
+    for start in range(0, len(block), step):
+        samples = np.arange(start, min(start + step, len(block)))
+        run = block if block.masks is None else block.masks_at(samples, 0)
+        run = replace(run, values=block.values[start : start + step])
+        results.append(function(run, patterns, known, nonnegative))
+    return Scan(per_sample=(np.concatenate(results),))
 
 
 def _pseudo_inverse(grams: Array) -> Array:
@@ -46,7 +68,7 @@ def _fit(
         grams, counts = (patterns @ patterns.T)[None], known.sum(keepdims=True)
     else:
         masks = block.masks.reshape(len(block.masks), -1)
-        grams = np.stack([(patterns * mask) @ patterns.T for mask in masks])
+        grams = masked_grams(masks, patterns)
         counts = masks @ known
     rhs = block.matrix @ patterns.T
     inverses = _pseudo_inverse(grams)
@@ -60,12 +82,12 @@ def _fit(
     return scores, grams, (counts >= len(patterns))[block.sample_masks]
 
 
-def _coefficients(block: Block, patterns: Array, known: Array, nonnegative: bool) -> Scan:
+def _coefficients(block: Block, patterns: Array, known: Array, nonnegative: bool) -> Array:
     scores, _, determined = _fit(block, patterns, known, nonnegative)
-    return Scan(per_sample=(np.where(determined[:, None], scores, np.nan),))
+    return np.where(determined[:, None], scores, np.nan)
 
 
-def _press(block: Block, patterns: Array, known: Array, nonnegative: bool) -> Scan:
+def _press(block: Block, patterns: Array, known: Array, nonnegative: bool) -> Array:
     scores, grams, _ = _fit(block, patterns, known, nonnegative)
     active = scores > 0 if nonnegative else np.ones(scores.shape, dtype=bool)
     # Samples with the same mask and the same active patterns have the same leverages.
@@ -73,7 +95,7 @@ def _press(block: Block, patterns: Array, known: Array, nonnegative: bool) -> Sc
     for sample, mask in enumerate(block.sample_masks.tolist()):
         groups.setdefault((mask, active[sample].tobytes()), []).append(sample)
     step = max(1, 2**17 // patterns.shape[1])
-    press = 0.0
+    press = np.zeros(len(block))
     for (mask, _), samples in groups.items():
         used = active[samples[0]]
         inverse = _pseudo_inverse(grams[mask] * np.outer(used, used))
@@ -85,5 +107,5 @@ def _press(block: Block, patterns: Array, known: Array, nonnegative: bool) -> Sc
             rows = samples[start : start + step]
             errors = block.matrix[rows] - scores[rows] @ patterns * predictable
             errors *= inflation * seen
-            press += float(np.vdot(errors, errors))
-    return Scan(totals=(press,))
+            press[rows] = np.einsum("ij,ij->i", errors, errors)
+    return press

@@ -20,16 +20,9 @@ def factor_tables(
     """
     pandas = import_extra("pandas", "factor_tables")
 
-    def index(mode: int, length: int, levels: Array | None = None) -> Any:
-        levels = labels.levels[mode] if levels is None and labels.levels else levels
-        name = labels.mode_names[mode] if labels.mode_names else "level"
-        if levels is None:
-            return pandas.RangeIndex(length, name=name)
-        return pandas.Index(levels, name=name, copy=True, tupleize_cols=False)
-
-    def table(mode: int, factor: Array, levels: Array | None = None) -> Any:
+    def table(factor: Array, index: Any) -> Any:
         columns = pandas.RangeIndex(factor.shape[1], name="component")
-        return pandas.DataFrame(factor, index(mode, len(factor), levels), columns, copy=True)
+        return pandas.DataFrame(factor, index, columns, copy=True)
 
     tables: dict[str | int, Any] = {}
     for mode, factor in enumerate(factors):
@@ -42,11 +35,16 @@ def factor_tables(
                 "dimension of X its own name."
             )
         if np.ndim(factor[0]) == 1:
-            tables[key] = table(mode, factor)
+            tables[key] = table(factor, labels.table_index(mode, len(factor)))
             continue
-        parts = [table(mode, own, rows[i] if rows else None) for i, own in enumerate(factor)]
-        stacked, samples = pandas.concat(parts), index(0, len(parts))
-        samples = samples.repeat(list(map(len, parts)))
-        samples = samples if labels.mode_names else samples.rename("sample")
-        tables[key] = stacked.set_index([samples, stacked.index])
+        parts = []
+        for sample, matrix in enumerate(factor):
+            own = labels
+            if rows and rows[sample] is not None:
+                own = Labels(labels.mode_names, (None,) * mode + (rows[sample],))
+            parts.append(table(matrix, own.table_index(mode, len(matrix))))
+        stacked = pandas.concat(parts)
+        samples = labels.table_index(0, len(parts), "sample").repeat(list(map(len, parts)))
+        levels = [i.get_level_values(n) for i in (samples, stacked.index) for n in range(i.nlevels)]
+        tables[key] = stacked.set_axis(pandas.MultiIndex.from_arrays(levels))
     return tables

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from skmultiway._data import as_result
+from skmultiway._guards.components import negligible
 from skmultiway._linalg.conventions import power_of_two
 from skmultiway._linalg.products import unit_columns
 from skmultiway._utils import Array, check_memory, check_memory_limit, list_briefly
@@ -13,7 +14,6 @@ from skmultiway.decomposition._interface import ModelInterface
 from skmultiway.exceptions import MultiwayError
 
 _NUMBERS_PER_CELL = 9  # that a diagnostic holds at its peak
-_NEGLIGIBLE = 1e-7  # a component's size, relative to the largest
 # By bytes per number: how far the length of the residuals may be from the fit's, relative to X's.
 _AGREEMENT = {4: 2e-6, 8: 2e-7}
 
@@ -76,7 +76,7 @@ class Training:
     def check_memory(self, numbers: int, request: str, alternative: str) -> None:
         """Refuse a request if it takes too many float64 numbers, beside those by cell."""
         size = 8 * (numbers + _NUMBERS_PER_CELL * math.prod(self.data.shape))
-        check_memory(size, self.memory_limit, request, alternative)
+        check_memory(size, request, alternative, self.memory_limit)
 
     def check_leverage_memory(self, numbers: int) -> None:
         request = f"influence for this model of X of shape {self.data.shape}"
@@ -115,7 +115,7 @@ class Training:
         factors = [np.nan_to_num(factor) for factor in self.model.factors()]
         factors[0] /= self.unit
         sizes = unit_columns(factors[0])[1]
-        factors[0][:, sizes <= _NEGLIGIBLE * sizes.max()] = 0.0
+        factors[0][:, sizes <= negligible(self.data.dtype) * sizes.max()] = 0.0
         return factors
 
     def as_factors(self, factors: list[Array], carrier: int = 0) -> list[Array]:

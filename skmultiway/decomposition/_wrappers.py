@@ -6,6 +6,8 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
+from skmultiway._estimator import MultiwayEstimator
+from skmultiway._utils import Finding
 from skmultiway.decomposition._base import BaseDecomposition
 from skmultiway.decomposition._interface import ModelInterface, refuse
 from skmultiway.decomposition._training import Training
@@ -72,6 +74,12 @@ def preprocess(model: Any, X: Any) -> Any:
     for step in _steps_to_model(model)[:-1]:
         X = step.transform(X)
     return X
+
+
+def earlier_findings(model: Any) -> list[Finding]:
+    """Return what the steps before the decomposition found when they were fitted."""
+    ours = [step for step in _steps_to_model(model)[:-1] if isinstance(step, MultiwayEstimator)]
+    return [finding for step in ours for finding in step._stored_findings() or ()]
 
 
 def _steps_to_model(model: Any) -> list[Any]:

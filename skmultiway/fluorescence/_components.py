@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from skmultiway._data._containers import index_of_samples
 from skmultiway._utils import Array, import_extra, public
 from skmultiway.exceptions import MultiwayError
 from skmultiway.fluorescence._labelled import blocks_of_samples
@@ -85,16 +86,13 @@ def fmax(model: Any, X: Any) -> DataFrame:
     pandas = import_extra("pandas", "fmax")
     steps, found = split_model(model)
     heights = np.prod([peaks(spectra) for spectra in read_loadings(model).values()], axis=0)
-    index = None
-    if hasattr(X, "dims"):
-        if found.mode_names_ and set(found.mode_names_[1:]) <= set(X.dims):
-            X = X.transpose(..., *found.mode_names_[1:])
-            X = X.expand_dims("sample") if X.ndim == 2 else X
-        index = X.get_index(X.dims[0])
+    modes = (found.mode_names_ or ())[1:]
+    if modes and set(modes) <= set(getattr(X, "dims", ())):
+        X = X.transpose(..., *modes)
+        X = X.expand_dims("sample") if X.ndim == 2 else X
     scores = np.concatenate([_scores(steps, found, block) for block in blocks_of_samples(X)])
     columns = pandas.Index(name_components(len(heights)), name="component")
-    table = pandas.DataFrame(scores * heights, index, columns)
-    return table.rename_axis(index=table.index.name or "sample")
+    return pandas.DataFrame(scores * heights, index_of_samples(X, len(scores)), columns)
 
 
 def _scores(steps: list[Any], model: Any, X: Any) -> Array:

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from skmultiway._data._containers import index_of_samples
 from skmultiway._data._grids import ROLES, resample
+from skmultiway._data._labels import find_levels
 from skmultiway._utils import Array, import_extra, list_briefly
 from skmultiway.exceptions import MultiwayError
 
@@ -56,7 +58,9 @@ def sample_mode(X: DataArray) -> Hashable | None:
 def sample_names(X: DataArray) -> list[Any]:
     """Return the names of the samples; that of a single one is ``None`` if it has none."""
     mode = sample_mode(X) or "sample"
-    return np.atleast_1d(X[mode].values).tolist() if mode in (*X.coords, *X.dims) else [None]
+    if mode in X.dims:
+        return list(X.get_index(mode).tolist())
+    return [X[mode].values.item()] if mode in X.coords else [None]
 
 
 def name_samples(X: DataArray, chosen: Any = None) -> str:
@@ -71,16 +75,14 @@ def find_partners(X: DataArray, other: DataArray, name: str) -> Array:
     """Return the level of ``other`` that has the name, or the stem, of each sample; else -1."""
     if any((mode := sample_mode(part)) and mode not in part.coords for part in (X, other)):
         return np.full(len(sample_names(X)), -1)
-    theirs = [str(label) for label in sample_names(other)]
-    if repeated := [label for label, count in Counter(theirs).items() if count > 1]:
+    ours, theirs = (np.array(list(map(str, sample_names(part)))) for part in (X, other))
+    if repeated := [label for label, count in Counter(theirs.tolist()).items() if count > 1]:
         raise MultiwayError(
             f"{name} has {repeated[0]!r} more than once. Keep one, or average them."
         )
-    exact = {label: level for level, label in enumerate(theirs)}
-    stems = Counter(map(_stem, theirs))
-    loose = {_stem(label): level for label, level in exact.items() if stems[_stem(label)] == 1}
-    ours = map(str, sample_names(X))
-    return np.array([exact.get(label, loose.get(_stem(label), -1)) for label in ours])
+    by_name = find_levels(ours, theirs)
+    by_stem = find_levels(*(np.array(list(map(_stem, names))) for names in (ours, theirs)))
+    return np.where(by_name >= 0, by_name, by_stem)
 
 
 def _stem(label: str) -> str:
@@ -129,9 +131,8 @@ def interpolate(X: DataArray, mode: str, wavelengths: Any) -> DataArray:
 
 def sample_index(X: Any) -> Any:
     """Return the index of a table with a row for each sample."""
-    pandas = import_extra("pandas", "skmultiway.fluorescence")
-    names = sample_names(X)
-    return pandas.Index([0] if names == [None] else names, name=sample_mode(X) or "sample")
+    samples = X.transpose(mode, ...) if (mode := sample_mode(X)) else X.expand_dims("sample")
+    return index_of_samples(samples, len(samples))
 
 
 def blocks_of_samples(X: Any) -> Iterator[Any]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from skmultiway._data import as_result
+from skmultiway._data._per_level import read_groups
 from skmultiway._utils import (
     MEMORY_LIMIT,
     Array,
@@ -20,7 +21,6 @@ from skmultiway.decomposition._interface import ModelInterface
 from skmultiway.decomposition._training import Training
 from skmultiway.decomposition._wrappers import find_model, preprocess
 from skmultiway.exceptions import MultiwayError, MultiwayWarning, UniquenessWarning
-from skmultiway.inspection._groups import read_groups
 from skmultiway.inspection._refit import warn_stopped
 from skmultiway.inspection._resampling import Resampler, WarmResampler, earlier_steps
 from skmultiway.inspection._uncertainty import Uncertainty, nonnegative_modes, scatter
@@ -194,8 +194,8 @@ def _draw(
     model: ModelInterface, outliers: Array, groups: Any, n_resamples: int, rng: np.random.Generator
 ) -> tuple[Array, int]:
     """Return how often each resample has each sample, and the number of samples or groups."""
-    fitted, labels = model.fitted_levels()[0] & ~outliers, model.labels.levels
-    given = read_groups(groups, len(fitted), labels[0] if labels else None)
+    fitted = model.fitted_levels()[0] & ~outliers
+    given = read_groups(groups, model.labels, model.estimator.shape_)
     numbers: dict[Any, int] = {}
     group_of = [numbers.setdefault(given[i], len(numbers)) for i in np.flatnonzero(fitted)]
     n, what = len(numbers), "fitted samples" if groups is None else "groups"

@@ -3,7 +3,7 @@
 import numpy as np
 
 from skmultiway._linalg.products import unfold
-from skmultiway._utils import Array, collect_warnings, warn
+from skmultiway._utils import Array, collect_findings, warn
 from skmultiway.decomposition._training import Training
 from skmultiway.exceptions import MultiwayWarning
 from skmultiway.inspection._refit import precision
@@ -36,7 +36,7 @@ def warn_if_correlated(training: Training, n_parameters: int) -> None:
 
 def _fit_observed_cells(training: Training) -> Array:
     values, start = np.where(training.used, training.cells, np.nan), training.factors()
-    with collect_warnings():
+    with collect_findings():
         refit = training.model.refit(values, training.weights, start, *precision())
     return np.nan_to_num(refit.fitted_array())
 

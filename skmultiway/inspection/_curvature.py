@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from scipy import special
@@ -18,7 +18,7 @@ _MOST_PARAMETERS = 2000  # the work grows as their fourth power
 
 
 @public("skmultiway.inspection")
-@dataclass(frozen=True, repr=False, eq=False)
+@dataclass(init=False, frozen=True, repr=False, eq=False)
 class Curvature:
     """The result of :func:`curvature`.
 
@@ -67,12 +67,22 @@ class Curvature:
     rms_intrinsic: float
     reference: float
     parameter_effects: Array | None
-    intrinsic: Array | None
     intrinsic_norm: float
     n_intrinsic: int | None
     n_parameters: int
     confidence: float
     normalization: str
+    intrinsic: Array | None = None
+
+    def __init__(self, *values: Any, **named: Any) -> None:
+        # By position, ``intrinsic`` is either left out or stands after ``parameter_effects``.
+        names = [field.name for field in fields(self)]
+        if "intrinsic" not in named and len(values) + len(named) == len(names):
+            names.insert(names.index("parameter_effects") + 1, names.pop())
+        given = dict(zip(names, values, strict=False)) | named
+        if len(given) < len(values) + len(named) or {*given, "intrinsic"} != set(names):
+            raise TypeError(f"Curvature takes each of {names} once; intrinsic may be left out.")
+        vars(self).update({"intrinsic": None} | given)
 
     def __repr__(self) -> str:
         return (

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from skmultiway._data import Cells, Multiway
+from skmultiway._data import Cells, Labels, Multiway
+from skmultiway._data._alignment import axes_like, axes_of
 from skmultiway._linalg.schur import runs
 from skmultiway._utils import MEMORY_LIMIT, Array, check_choice, is_integer, public
 from skmultiway.decomposition._derivatives import Derivatives
@@ -183,15 +184,20 @@ def _positions(cells: Any, data: Multiway) -> Array:
     """Return the positions of the chosen cells in the flattened array."""
     shape = data.shape
     if isinstance(cells, Cells) and cells.array_shape == shape:
-        return cells.positions.astype(np.intp)
+        # Each cell keeps its number while its array is put in the order of X.
+        numbers = np.full(shape, -1)
+        numbers.flat[cells.positions] = np.arange(len(cells))
+        own = axes_like(Labels(cells.mode_names, cells.labels), shape)
+        numbers = data.align(numbers, own, "cells").ravel()
+        positions = np.flatnonzero(numbers >= 0)
+        return positions[np.argsort(numbers[positions])]
     if isinstance(cells, tuple) and all(map(is_integer, cells)):
         cells = [cells]
     elif isinstance(cells, tuple) and all(isinstance(part, np.ndarray) for part in cells):
         cells = np.transpose(cells)  # as from np.nonzero
-    names = getattr(cells, "dims", None)
-    if names and data.labels.mode_names and tuple(map(str, names)) != data.labels.mode_names:
-        raise MultiwayError(f"cells has the modes {names}, unlike X. Transpose it to match.")
     given = np.asarray(cells)
+    if given.dtype == bool and (axes := axes_of(cells)):
+        given = data.align(given, axes, "cells")
     flat_shape = (shape[0], math.prod(shape[1:]))
     if given.dtype == bool and given.shape in (shape, flat_shape):
         return np.flatnonzero(given)

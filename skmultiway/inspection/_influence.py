@@ -11,8 +11,8 @@ from skmultiway._linalg.schur import column_space, other_modes
 from skmultiway._utils import MEMORY_LIMIT, Array, public
 from skmultiway.decomposition._training import Training
 from skmultiway.decomposition._wrappers import find_training
+from skmultiway.inspection._high_leverage import refit_without_spikes
 from skmultiway.inspection._leverages import check_leverages, inflation
-from skmultiway.inspection._spikes import refit_without_spikes
 
 
 @public("skmultiway.inspection")

@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from skmultiway._linalg.schur import Layout, other_modes
-from skmultiway._utils import Array, collect_warnings, run_tasks, warn
+from skmultiway._utils import Array, collect_findings, run_tasks, warn
 from skmultiway.decomposition._training import Training
 from skmultiway.exceptions import MissingDataWarning
 
@@ -66,7 +66,7 @@ class Refitter:
         return self._aligned(factors, converged)
 
     def _fit(self, values: Array, weights: Any, start: list[Array]) -> tuple[list[Array], bool]:
-        with collect_warnings():  # the caller gives one warning for all the refits
+        with collect_findings():  # the caller gives one warning for all the refits
             refit = self.model.refit(values, weights, start, *self.precision)
         return refit.factors(), refit.estimator.converged_
 

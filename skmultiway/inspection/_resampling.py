@@ -12,7 +12,7 @@ from skmultiway._data import Cells, Labels, as_cells, check_multiway
 from skmultiway._data._cells import cells_of
 from skmultiway._linalg.mode_products import reduced_modes
 from skmultiway._linalg.schur import other_modes
-from skmultiway._utils import Array, collect_warnings
+from skmultiway._utils import Array, collect_findings
 from skmultiway.decomposition._training import Training
 from skmultiway.decomposition._wrappers import all_steps
 from skmultiway.exceptions import MultiwayError
@@ -46,7 +46,7 @@ class Resampler:
         start = list(self.factors)
         if 0 in self.modes:
             start[0] = start[0][rows]
-        with collect_warnings():  # the caller gives one warning for all the refits
+        with collect_findings():  # the caller gives one warning for all the refits
             factors, converged = self._fit(counts, start)
         factors = self._align(start, factors)
         congruence = self.model.congruence(start, factors, [m for m in self.modes if m])[1]

@@ -49,9 +49,9 @@ class Pivot:
         shape = tuple(map(len, levels))
         check_memory(
             math.prod(shape) * values[0].nbytes,
-            memory_limit,
             f"The array of shape {shape} that the {len(values)} rows span",
             "Check that each of modes has few distinct labels (round measured ones)",
+            memory_limit,
         )
         positions = np.ravel_multi_index(codes, shape)
         self._check_distinct(positions, levels, codes)

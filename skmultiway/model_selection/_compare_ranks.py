@@ -1,18 +1,18 @@
 """One call that compares the sizes of a model."""
 
 import itertools
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import ShuffleSplit, check_cv
 
 from skmultiway._data import Cells, as_cells, check_multiway
 from skmultiway._utils import Array, check_choice, is_integer, make_generator, public, run_tasks
 from skmultiway.decomposition._interface import ModelInterface, refuse
-from skmultiway.exceptions import DegeneracyWarning, MultiwayError, UniquenessWarning
+from skmultiway.exceptions import MultiwayError
 from skmultiway.model_selection._case_deletion import CaseDeletion
 from skmultiway.model_selection._comparison import RankComparison
 from skmultiway.model_selection._criteria import convex_hull, eastment_krzanowski
@@ -40,17 +40,7 @@ _RULES = ("best_supported", "one_standard_error")
 _N_HALVINGS = 3
 _MOST_CANDIDATES = 2000
 _MOST_FITS = 100_000
-_NOTES = {
-    DegeneracyWarning: "degenerate",
-    ConvergenceWarning: "not converged",
-    UniquenessWarning: "not unique",
-}
-# A MissingDataWarning has several causes, which only its words tell apart.
-_MISSING_NOTES = {
-    "mostly in missing cells": "component hidden in missing cells",
-    "loadings are NaN": "empty or sparse levels have NaN loadings",
-    "core is NaN": "empty or sparse fibres have a NaN core",
-}
+_NOTED_IN_SPLITS = ("degenerate", "not_converged")
 
 
 @public("skmultiway.model_selection")
@@ -359,24 +349,19 @@ def _prediction_errors(
         return {"press": press * unit * unit, "w": w}
 
 
-def _in_brief(warning: Warning) -> str:
-    notes = (note for words, note in _MISSING_NOTES.items() if words in str(warning))
-    return _NOTES.get(type(warning)) or next(notes, "see messages")
-
-
 def _note(whole: Trial, *splits: Trial) -> str:
     if whole.error is not None:
         return f"not fitted: {whole.error}"
-    notes = list(dict.fromkeys(map(_in_brief, whole.warnings)))
-    troubles = {
-        _NOTES[kind]: sum(kind in map(type, trial.warnings) for trial in splits)
-        for kind in (DegeneracyWarning, ConvergenceWarning)
-    } | {"failed": sum(trial.error is not None for trial in splits)}
-    notes += [f"{what} in {n} of {len(splits)} splits" for what, n in troubles.items() if n]
+    notes = list(dict.fromkeys(finding.in_brief for finding in whole.findings))
+    in_splits: Counter[str] = Counter()
+    for trial in splits:
+        in_splits.update({one.in_brief for one in trial.findings if one.kind in _NOTED_IN_SPLITS})
+    in_splits["failed"] = sum(trial.error is not None for trial in splits)
+    notes += [f"{what} in {n} of {len(splits)} splits" for what, n in in_splits.items() if n]
     return "; ".join(notes)
 
 
 def _messages(whole: Trial, *splits: Trial) -> tuple[str, ...]:
     errors = [f"In a split: {trial.error}" for trial in splits if trial.error is not None]
     first_error = errors[:1] if whole.error is None else [whole.error]
-    return tuple(dict.fromkeys([*first_error, *whole.remarks, *map(str, whole.warnings)]))
+    return tuple(dict.fromkeys([*first_error, *whole.remarks, *map(str, whole.findings)]))

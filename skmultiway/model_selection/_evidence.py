@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.base import clone
 
 from skmultiway._data import Cells
-from skmultiway._utils import collect_warnings, public
+from skmultiway._utils import collect_findings, public
 from skmultiway.decomposition._interface import ModelInterface
 from skmultiway.decomposition._wrappers import find_model, preprocess
 from skmultiway.model_selection._support import log_fit
@@ -63,7 +63,7 @@ def rank_evidence(estimator: Any, X: Any, y: Any = None) -> dict[str, float]:
     first = find_model(estimator, "rank_evidence")
     score, core = np.nan, np.nan if "core_consistency" in first.offers else 100.0
     # An error would leave the search with a number in place of these metrics, and stop it.
-    with collect_warnings():
+    with collect_findings():
         with suppress(ValueError):
             score = first.estimator.score(preprocess(estimator, X))
         again, replication = replicate(estimator, X, y)
@@ -105,7 +105,7 @@ def replicate(estimator: Any, X: Any, y: Any = None) -> tuple[Any, float]:
     if _shares_samples(model, X):
         return None, np.nan
     try:
-        with collect_warnings():
+        with collect_findings():
             again = clone(estimator).fit(X, y)
         pair = model, find_model(again, "rank_evidence")
         first, second = (fit.factors() for fit in pair)

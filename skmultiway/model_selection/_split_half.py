@@ -8,21 +8,23 @@ from sklearn.base import clone
 from sklearn.utils import _safe_indexing
 
 from skmultiway._data import Labels, Multiway, as_cells, check_multiway
+from skmultiway._data._per_level import read_groups
+from skmultiway._data._slabs import check_slabs
 from skmultiway._utils import (
     Array,
+    Finding,
     check_flag,
     check_integer,
     check_mode,
-    collect_warnings,
+    collect_findings,
     import_extra,
     make_generator,
     name_component,
     public,
-    report,
     run_tasks,
+    warn_of,
 )
 from skmultiway.exceptions import MultiwayError
-from skmultiway.inspection._groups import read_groups
 from skmultiway.model_selection._groups import deal_halves
 from skmultiway.model_selection._steps import is_chunked, last_model, sample_shape_of, takes_cells
 
@@ -183,19 +185,23 @@ def split_half(
     model = last_model(estimator, "split_half")
     if (n_splits := check_integer(n_splits, "n_splits")) > _MOST_SPLITS:
         raise MultiwayError(f"n_splits must be at most {_MOST_SPLITS}; got {n_splits}. 3 is usual.")
-    data = _read(estimator, X, mode)
+    # Slabs of different lengths can be dealt out whole, and the model judges them.
+    data, rows = check_slabs(X, sample_shape_of(estimator))
+    if rows is not None and mode not in (0, *(data.labels.mode_names or ())[:1]):
+        data = check_multiway(X, sample_shape_of(estimator))
+    data = replace(data, source=X)
     labels = data.labels
     mode = check_mode(mode, "mode", data.ndim, labels.mode_names)
     if reason := model.why_not_split(mode, data.ndim, labels.mode_names):
         raise MultiwayError(f"split_half cannot halve {labels.name_mode(mode)}, since {reason}")
     rng = make_generator(random_state) if check_flag(shuffle, "shuffle") else None
-    groups = read_groups(groups, data.shape[mode], labels.levels[mode] if labels.levels else None)
+    groups = read_groups(groups, labels, data.shape, mode)
     pairs = deal_halves(data.observed().level_counts[mode] > 0, groups, n_splits, rng)
     parts = [None] * (n_splits > 1) + [half for pair in pairs for half in pair]
     tasks = [(estimator, data, mode, part) for part in parts]
     done = run_tasks(_fit, tasks, n_jobs=n_jobs, verbose=verbose, reads_dask=is_chunked(X))
-    fits, troubles = zip(*done, strict=True)
-    report(trouble for of_one_fit in troubles for trouble in of_one_fit)
+    fits, findings = zip(*done, strict=True)
+    warn_of(finding for of_one_fit in findings for finding in of_one_fit)
     if n_splits == 1:
         return _compare(fits, pairs[0], mode, labels, None)
 
@@ -207,17 +213,6 @@ def split_half(
     least = min(splits, key=lambda split: split.worst)
     lowest = {m: np.min([s.congruences[m] for s in splits], axis=0) for m in least.congruences}
     return replace(least, congruences=lowest, score=min(s.score for s in splits), splits=splits)
-
-
-def _read(estimator: Any, X: Any, mode: Any) -> Multiway:
-    """Check ``X``. Slabs of different lengths can be dealt out, and the model judges them."""
-    shapes = {np.shape(slab) for slab in X} if isinstance(X, list | tuple) else set()
-    if mode != 0 or len(shapes) < 2 or () in shapes or len({shape[1:] for shape in shapes}) > 1:
-        return check_multiway(X, sample_shape_of(estimator))
-    padded = np.full((len(X), *max(shapes)), np.nan)
-    for sample, slab in zip(padded, X, strict=True):
-        sample[: len(slab)] = check_multiway([slab]).values[0]
-    return Multiway(padded, X)
 
 
 def _compare(
@@ -252,12 +247,12 @@ def _take(estimator: Any, data: Multiway, mode: int, levels: Array) -> Any:
 
 def _fit(
     estimator: Any, data: Multiway, mode: int, half: Array | None
-) -> tuple[Any, list[Warning]]:
-    """Fit a half, or all. Its warnings are returned, since those of another process are lost."""
+) -> tuple[Any, list[Finding]]:
+    """Fit a half, or all. Its findings are returned, since warnings in another process are lost."""
     X = data.source if half is None else _take(estimator, data, mode, half)
     try:
-        with collect_warnings() as troubles:
-            return clone(estimator).fit(X), troubles
+        with collect_findings() as findings:
+            return clone(estimator).fit(X), findings
     except MultiwayError as error:
         raise MultiwayError(
             f"{'X' if half is None else 'A half of X'} could not be fitted: {error}"

@@ -4,7 +4,8 @@ from typing import Any
 
 from sklearn.pipeline import Pipeline
 
-from skmultiway._data import MultiwayEstimator, is_dask_array
+from skmultiway._data import is_dask_array
+from skmultiway._estimator import MultiwayEstimator
 from skmultiway.decomposition._interface import ModelInterface
 from skmultiway.decomposition._wrappers import all_steps, interface_of
 from skmultiway.exceptions import MultiwayError

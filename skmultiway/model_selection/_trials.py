@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils import _safe_indexing
 
-from skmultiway._utils import collect_warnings
+from skmultiway._utils import Finding, collect_findings
 from skmultiway.decomposition._interface import ModelInterface
 from skmultiway.decomposition._wrappers import preprocess
 from skmultiway.exceptions import MultiwayError
@@ -24,7 +24,7 @@ class Trial:
     model: Any = None
     figures: dict[str, float] = field(default_factory=dict)
     diagnostics: list[str] = field(default_factory=list)  # the columns that were tried
-    warnings: list[Warning] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     error: str | None = None
 
@@ -37,9 +37,9 @@ def run_trial(
     last_model(fit).estimator.set_params(n_components=n_components)
     train, test = (X, X) if split is None else (_safe_indexing(X, part) for part in split)
     try:
-        with collect_warnings() as trial.warnings:
+        with collect_findings() as trial.findings:
             model = last_model(fit.fit(train))
-        with collect_warnings():  # the steps have said it all in the fit
+        with collect_findings():  # the steps have said it all in the fit
             prepared = preprocess(fit, test)
             observed = model.read_samples(prepared).observed()
             # Unlike the sum of squares, the length cannot overflow.
@@ -67,12 +67,12 @@ def _describe(trial: Trial, model: ModelInterface, X: Any) -> None:
         columns["overlap"] = model.overlap
     trial.diagnostics = list(columns)
     for name, column in columns.items():
-        with collect_warnings() as caught:
+        with collect_findings() as caught:
             try:
                 trial.figures[name] = column()
             except MultiwayError as error:  # it may not hold under a constraint, say
                 trial.remarks.append(f"No {name}: {error}")
-        trial.remarks.extend(f"{name}: {warning}" for warning in caught)
+        trial.remarks.extend(f"{name}: {finding}" for finding in caught)
 
 
 def _leave_one_out(step: Any, X: Any, figures: dict[str, float]) -> float:

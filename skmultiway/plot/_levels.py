@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Real
 from typing import Any, Literal
 
@@ -11,7 +12,7 @@ import numpy as np
 from skmultiway._data import Labels
 from skmultiway._utils import Array, import_extra, is_integer, list_briefly
 from skmultiway.exceptions import MultiwayError
-from skmultiway.plot._text import one_line, text_width, write
+from skmultiway.plot._text import one_line, printable, shorten, text_width, write
 
 _NAME_PITCH = 0.165  # inches
 _SHORT = 0.15  # inches, or two digits
@@ -25,7 +26,7 @@ class Levels:
     title: str
     kind: Literal["names", "numbers", "dates", "counts"]
     positions: Array
-    names: list[str]
+    full_names: list[str]
 
     @classmethod
     def of(cls, labels: Labels, mode: int, n_levels: int) -> Levels:
@@ -58,6 +59,11 @@ class Levels:
     def counted(cls, title: str, n_levels: int, first: int = 0) -> Levels:
         counts = np.arange(first, first + n_levels)
         return cls(title, "counts", counts.astype(float), [str(count) for count in counts])
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The names, short enough for a figure."""
+        return shorten(self.full_names)
 
     @property
     def mode_title(self) -> str:
@@ -161,7 +167,7 @@ def _names(labels: Array) -> list[str]:
         return [f"{seconds:.7g} s" for seconds in labels / np.timedelta64(1, "s")]
     if labels.dtype.kind == "S":
         labels = np.char.decode(labels, errors="replace")
-    return [one_line(label) for label in labels]
+    return [printable(label) for label in labels]
 
 
 def _positions(labels: Array) -> Array | None:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from skmultiway._data import Labels
-from skmultiway._utils import check_modes, is_integer
+from skmultiway._utils import FLATTENED_SAMPLES, check_modes, is_integer
 from skmultiway.decomposition._interface import ModelInterface
 from skmultiway.exceptions import MultiwayError
 
@@ -27,8 +27,8 @@ def check_pair(modes: Any, model: ModelInterface, display: type) -> tuple[int, i
     n_modes = len(model.estimator.shape_)
     if n_modes < 3:
         raise MultiwayError(
-            f"{display.__name__} draws two modes of a sample, but this model is two-way. If the "
-            "samples were flattened, fit with sample_shape; otherwise use LoadingsDisplay."
+            f"{display.__name__} draws two modes of a sample, but this model is two-way. Use "
+            f"LoadingsDisplay, or fit again. {FLATTENED_SAMPLES}"
         )
     pair = check_modes(modes, "modes", n_modes, model.labels.mode_names)
     if len(pair) != 2 or 0 in pair:

@@ -3,16 +3,10 @@
 from typing import Any
 
 import numpy as np
-from sklearn.base import OneToOneFeatureMixin, TransformerMixin
+from sklearn.base import OneToOneFeatureMixin
 
-from skmultiway._data import Multiway, MultiwayEstimator
-
-
-class _Tables(OneToOneFeatureMixin, TransformerMixin):
-    """scikit-learn wraps this ``transform`` to make the table that ``set_output`` asks for."""
-
-    def transform(self, X: Any, matrix: Any) -> Any:
-        return matrix
+from skmultiway._data import Multiway
+from skmultiway._estimator import MultiwayTransformer
 
 
 class _SameShape:
@@ -42,7 +36,7 @@ class _SameShape:
         data = self._read_new(X)
         result = self._like_source(data, self._transform(data))
         is_matrix = isinstance(result, np.ndarray) and result.ndim == 2
-        return _Tables.transform(self, X, result) if is_matrix else result
+        return self._as_output(X, result) if is_matrix else result
 
     def fit_transform(self: Any, X: Any, y: Any = None) -> Any:
         """Fit to ``X``, and return a preprocessed copy of it.
@@ -62,5 +56,5 @@ class _SameShape:
         return self.fit(X, y).transform(X)
 
 
-class BasePreprocessor(_SameShape, _Tables, MultiwayEstimator):  # type: ignore[misc]
+class BasePreprocessor(_SameShape, OneToOneFeatureMixin, MultiwayTransformer):
     """A subclass defines ``fit`` and ``_transform``."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,6 +20,8 @@ from skmultiway.preprocessing._statistics import (
     unknown_means,
     unknown_scales,
 )
+
+_COPIES = 4.0  # of the array, that are held at the peak
 
 
 @public("skmultiway.preprocessing")
@@ -109,19 +112,23 @@ class MultiwayScaler(BasePreprocessor):
         data = self._read(X)
         center = sorted(check_modes(self.center, "center", data.ndim, data.labels.mode_names))
         scale = sorted(check_modes(self.scale, "scale", data.ndim, data.labels.mode_names))
-        array = data.to_array("MultiwayScaler", copies=3)
-        _check_something_to_learn(array)
+        self._observe(data)
+        array = data.to_array("MultiwayScaler")
         means = complete_means(array, unknown_means(data.shape, center))
         centred = subtract(array, means)
         scales = complete_scales(array, centred, unknown_scales(data.shape, scale))
         if 0 in scale and len(scale) > 1:
             # Each sample's scale must be the one that `transform` finds, given the other modes'.
             scales = complete_scales(array, centred, scales | unknown_scales(data.shape, [0]))
-        self._store(data, means_=means, scales_=scales, _fitted_to_cells=data.cells is not None)
+        fitted = {"means_": means, "scales_": scales, "_fitted_to_cells": data.cells is not None}
+        self._store(data, fitted)
         return self
 
+    def _peak_numbers(self, data: Multiway, complete: bool) -> float:
+        return _COPIES * math.prod(data.shape)
+
     def _transform(self, data: Multiway) -> Array:
-        array = given = data.to_array("MultiwayScaler", copies=2)
+        array = given = data.to_array("MultiwayScaler", _COPIES)
         means, scales = self.means_, self.scales_
         if not self._is_training_cells(data):
             means = means | unknown_means(data.shape, set(means) - {0})
@@ -161,7 +168,7 @@ class MultiwayScaler(BasePreprocessor):
                 "sample's own means or size, so they have no inverse for new samples. For the "
                 "training samples, call the scaler's inverse_transform(X, same_samples=True)."
             )
-        result = data.to_array("MultiwayScaler").astype(np.float64)
+        result = data.to_array("MultiwayScaler", _COPIES).astype(np.float64)
         for scale in self.scales_.values():
             result *= scale
         for mean in self.means_.values():
@@ -181,15 +188,6 @@ class MultiwayScaler(BasePreprocessor):
         except MultiwayError:
             return False
         return True
-
-
-def _check_something_to_learn(array: Array) -> None:
-    if np.isnan(array).all():
-        raise MultiwayError(
-            "X has no observed cell: all cells are missing. Check how X was read and masked."
-        )
-    if not np.nanmax(np.abs(array)):
-        raise MultiwayError("X is all zeros, so it has no mean or scale. Check how X was read.")
 
 
 def _warn_lost_cells(result: Array, given: Array) -> None:

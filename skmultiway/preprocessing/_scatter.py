@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from functools import partial
 from typing import Any, ClassVar, Literal, TypeAlias
@@ -11,7 +12,15 @@ import numpy as np
 from skmultiway._data import Multiway, is_dask_array
 from skmultiway._data._cells import cells_of
 from skmultiway._data._labels import find_levels, is_counting
-from skmultiway._utils import Array, check_choice, check_flag, check_mode, check_number, public
+from skmultiway._utils import (
+    FLATTENED_SAMPLES,
+    Array,
+    check_choice,
+    check_flag,
+    check_mode,
+    check_number,
+    public,
+)
 from skmultiway.exceptions import MultiwayError
 from skmultiway.preprocessing._base import BasePreprocessor
 from skmultiway.preprocessing._interpolation import interpolate_bands
@@ -152,6 +161,7 @@ class ScatterMasker(BasePreprocessor):
         """
         data = self._read(X)
         emission, excitation, modes = self._wavelengths(data)
+        self._check_memory(data, complete=True)
         mask, zeros = self._find_bands(emission, excitation)
         if (mask | zeros).all():
             raise MultiwayError(
@@ -165,14 +175,17 @@ class ScatterMasker(BasePreprocessor):
                 "Average or drop the repeats, or use fill='nan'."
             )
         mask, zeros = (np.broadcast_to(cells[0], data.shape[1:]).copy() for cells in (mask, zeros))
-        self._store(
-            data,
-            mask_=mask,
-            zeros_=zeros if self.below == "zero" else None,
-            _modes=modes,
-            _interpolate_at=emission.flatten() if interpolate else None,
-        )
+        fitted = {
+            "mask_": mask,
+            "zeros_": zeros if self.below == "zero" else None,
+            "_modes": modes,
+            "_interpolate_at": emission.flatten() if interpolate else None,
+        }
+        self._store(data, fitted, weights=np.broadcast_to(~(mask | zeros), data.shape))
         return self
+
+    def _peak_numbers(self, data: Multiway, complete: bool) -> float:
+        return 2.0 * math.prod(data.shape[1:])
 
     def _transform(self, data: Multiway) -> Any:
         remove = partial(
@@ -183,7 +196,7 @@ class ScatterMasker(BasePreprocessor):
             emission=self._interpolate_at,
             is_subset=data.is_subset,
         )
-        values = _values(data)
+        values = _values(data, copies=2 if self._interpolate_at is None else 6)
         if not is_dask_array(values):
             return remove(values)
         whole_samples = values.rechunk(dict.fromkeys(range(1, data.ndim), -1))
@@ -210,7 +223,7 @@ class ScatterMasker(BasePreprocessor):
             The same values: the scatter itself cannot be restored.
         """
         data = self._read_new(X)
-        return data.like_source(_values(data).copy())
+        return data.like_source(_values(data, copies=2).copy())
 
     def _find_bands(self, emission: Array, excitation: Array) -> tuple[Array, Array]:
         """Return the cells to mask, and those to set to zero."""
@@ -238,9 +251,8 @@ class ScatterMasker(BasePreprocessor):
         """Return emission and excitation, each shaped to broadcast along its mode; their modes."""
         if data.ndim < 3:
             raise MultiwayError(
-                f"X must be sample x emission x excitation; got shape {data.shape}. For flattened "
-                "samples pass sample_shape=(n_emission, n_excitation), and for one sample add a "
-                "mode: X[None], or X.expand_dims('sample')."
+                f"X must be sample x emission x excitation; got shape {data.shape}. For one "
+                f"sample add a mode: X[None], or X.expand_dims('sample'). {FLATTENED_SAMPLES}"
             )
         em = _find_mode(data, "emission", self.emission_mode)
         ex = _find_mode(data, "excitation", self.excitation_mode)
@@ -284,8 +296,8 @@ def _remove_scatter(
     return result
 
 
-def _values(data: Multiway) -> Any:
-    return data.values if is_dask_array(data.values) else data.to_array("ScatterMasker")
+def _values(data: Multiway, copies: int) -> Any:
+    return data.values if is_dask_array(data.values) else data.to_array("ScatterMasker", copies)
 
 
 def _find_mode(data: Multiway, role: str, given: Any) -> int | None:

@@ -17,6 +17,7 @@ _MAX_SWEEPS = 1000
 _TOLERANCE = 1e-14
 _ROUNDING = 1e-12  # what centring may leave of a constant slab, relative to its cells
 _GOOD_ENOUGH = 1e-3
+_HARMLESS = 1e-5  # the size that a rounding error may have among scaled cells
 
 
 def unknown_means(shape: tuple[int, ...], modes: Iterable[int]) -> Statistics:
@@ -86,6 +87,7 @@ def complete_scales(X: Array, centred: Array, known: Statistics) -> Statistics:
         for cells in (centred, X)
     )
     rounding = max(_ROUNDING, float(np.finfo(X.dtype).eps)) ** 2
+    is_rounding = squares <= rounding * raw_squares
     free, constant, scales = {}, {}, {}
     for mode, scale in known.items():
         unknown = np.isnan(scale) & (_per_level(counts, mode) > 0)
@@ -95,7 +97,7 @@ def complete_scales(X: Array, centred: Array, known: Statistics) -> Statistics:
     for mode in known:
         squares = np.where(constant[mode] | np.isnan(scales[mode]), 0, squares / scales[mode] ** 2)
         counts = np.where(constant[mode], 0, counts)
-    _equalize(squares, counts, scales, free)
+    _equalize(squares, counts, scales, free, is_rounding)
     for mode, scale in scales.items():
         if constant[mode].any():
             others = scale[~constant[mode] & ~np.isnan(scale)]
@@ -106,8 +108,14 @@ def complete_scales(X: Array, centred: Array, known: Statistics) -> Statistics:
     }
 
 
-def _equalize(squares: Array, counts: Array, scales: Statistics, free: Statistics) -> None:
-    """Rescale the free levels of each mode in turn, in place, until all mean squares are 1."""
+def _equalize(
+    squares: Array, counts: Array, scales: Statistics, free: Statistics, is_rounding: Array
+) -> None:
+    """Rescale the free levels of each mode in turn, in place, until all mean squares are 1.
+
+    A pattern of zeros that no scales can equalize drives them apart for ever. That must end before
+    the entries in which centring left only rounding errors grow to count as data.
+    """
     modes = [mode for mode in scales if free[mode].any()]
     for _ in range(_MAX_SWEEPS):
         largest = 0.0
@@ -120,7 +128,9 @@ def _equalize(squares: Array, counts: Array, scales: Statistics, free: Statistic
         if largest <= 100 * _TOLERANCE:
             return
         if any(np.nanmax(scales[mode]) > 1e100 for mode in modes):
-            break  # a pattern of zeros that no scales can equalize drives them apart for ever
+            break
+        if (is_rounding & (squares > _HARMLESS**2 * counts)).any():
+            break
     if largest > _GOOD_ENOUGH:
         _warn_unsettled("Scaling within", modes)
 

@@ -6,11 +6,13 @@ The responses take no part, so they cannot leak into the cells that are to predi
 import numpy as np
 
 from skmultiway._data._block import distinct_rows
+from skmultiway._linalg.products import unit_columns
 from skmultiway._linalg.sketches import singular_vectors
-from skmultiway._utils import Array
+from skmultiway._utils import Array, Finding
 
-_MOST_ROUNDS = 30
+_MOST_ROUNDS = 200
 _SETTLED = 1e-3  # a round's change, as a share of the residuals' length
+_ROUNDING = 1e-8  # the same as a share of the data's length, for an exact fit
 _LEAST_SHRINKAGE = 1e-9  # it keeps the scores defined in a sample with very few cells
 
 
@@ -31,20 +33,48 @@ def fill(centred: Array, missing: Array, axes: Array) -> Array:
     return filled
 
 
-def complete(rows: Array, missing: Array, size: int) -> tuple[Array, Array, Array]:
-    """Return the centred rows without gaps, their mean, and up to ``size`` axes for ``fill``."""
+def lost_shares(missing: Array, axes: Array, coefficients: Array) -> Array:
+    """Return, for each row, the share of a prediction's variance that ``fill`` cannot restore.
+
+    ``coefficients`` have a row per response, and the worst counts. The axes, each at the size
+    that the signal has along it, stand in for typical samples.
+    """
+    lost = np.zeros(len(missing))
+    incomplete = np.flatnonzero(missing.any(axis=1))
+    if not len(incomplete):
+        return lost
+    # With a share s of signal, an axis has the squared length s, and its signal s / (1 - s).
+    shares = (axes**2).sum(axis=1)
+    sizes = 1 / np.sqrt(1 - shares)[:, None]
+    coefficients = unit_columns(coefficients.T)[0]
+    variances = ((sizes * (axes @ coefficients)) ** 2).sum(axis=0)
+    first, pattern_of = distinct_rows(np.packbits(missing[incomplete], axis=1))
+    for pattern, row in enumerate(incomplete[first]):
+        unseen = axes[:, missing[row]]
+        unseen_gram = unseen @ unseen.T
+        restored = np.linalg.solve(np.eye(len(axes)) - unseen_gram, np.diag(shares) - unseen_gram)
+        errors = sizes * ((np.eye(len(axes)) - restored.T) @ unseen @ coefficients[missing[row]])
+        worst = ((errors**2).sum(axis=0) / np.maximum(variances, 1e-300)).max()
+        lost[incomplete[pattern_of == pattern]] = worst
+    return lost
+
+
+def complete(rows: Array, missing: Array, size: int) -> tuple[Array, Array, Array, list[Finding]]:
+    """Return the centred rows without gaps, their mean, up to ``size`` axes, and any finding."""
     mean = np.where(missing, 0.0, rows).sum(axis=0) / np.maximum((~missing).sum(axis=0), 1)
     centred = np.where(missing, 0.0, rows - mean)
     for _ in range(_MOST_ROUNDS):
         axes, unexplained = _axes(centred, size)
         if not missing.any():
-            break
+            return centred, mean, axes, []
         filled = fill(np.where(missing, 0.0, centred), missing, axes)
         shift, change = filled.mean(axis=0), np.linalg.norm(filled - centred)
         centred, mean = filled - shift, mean + shift
-        if change <= _SETTLED * np.sqrt(unexplained):
-            break
-    return centred, mean, axes
+        if change <= _SETTLED * np.sqrt(unexplained) + _ROUNDING * np.linalg.norm(centred):
+            return centred, mean, axes, []
+    text = f"The estimates of the missing cells had not settled after {_MOST_ROUNDS} rounds."
+    remedy = "Leave out the samples or levels that lack the most cells."
+    return centred, mean, axes, [Finding("not_converged", text, remedy)]
 
 
 def _axes(centred: Array, size: int) -> tuple[Array, float]:

@@ -20,7 +20,7 @@ from skmultiway import (
     Tucker3,
     as_cells,
 )
-from skmultiway._utils import collect_warnings
+from skmultiway._utils import collect_findings
 from skmultiway.datasets import make_fluorescence
 from skmultiway.exceptions import MultiwayWarning
 from skmultiway.inspection import level_jackknife
@@ -159,7 +159,7 @@ def test_every_model_lines_up_its_samples(kind):
     D, rng, y = cube(), np.random.default_rng(0), np.arange(6.0)
     slabs = [slab.to_pandas().iloc[:, rng.permutation(6)] for slab in D]
     slabs[0] = slabs[0].sort_index(axis=1)
-    with collect_warnings():
+    with collect_findings():
         model, expected = kind(1).fit(slabs, y), kind(1).fit(D.values, y)
         assert_allclose(model.transform(slabs[1:]), expected.transform(D.values[1:]), atol=1e-6)
 

@@ -5,16 +5,18 @@ import numpy as np
 import pytest
 
 from skmultiway._data import Labels, Observed
-from skmultiway._data._zeros import false_zeros
+from skmultiway._guards.zeros import false_zeros
 from skmultiway.exceptions import MissingDataWarning
 from skmultiway.preprocessing import ScatterMasker
 
 
 def named_cells(X, weights=None):
-    troubles = false_zeros(Observed.from_array(X, weights), Labels())
-    assert [type(trouble) for trouble in troubles] in ([], [MissingDataWarning])
-    found = re.findall(r"X\[([\d, ]+)\]", str(troubles))
-    return [tuple(map(int, cell.split(","))) for cell in found]
+    findings = false_zeros(X, Labels(), weights)
+    assert [finding.category for finding in findings] in ([], [MissingDataWarning])
+    found = re.findall(r"X\[([\d, ]+)\]", " ".join(map(str, findings)))
+    named = [tuple(map(int, cell.split(","))) for cell in found]
+    assert named == [cell for finding in findings for cell in finding.cells[:3]]
+    return named
 
 
 def peaks(rng, n, rank=3):
@@ -111,7 +113,7 @@ def test_a_large_array_is_judged_without_a_pass(monkeypatch, dtype):
     rng = np.random.default_rng(0)
     X = sparse(rng, spectra(rng, 1200), 0.01).astype(dtype)
     assert all(X[cell] == 0 for cell in named_cells(X))
-    in_memory, lazy = Observed.from_array(X), Observed.from_array(da.from_array(X))
+    in_memory, lazy = X, da.from_array(X)
     monkeypatch.delattr(Observed, "scan")
     assert false_zeros(in_memory, Labels())
     assert not false_zeros(lazy, Labels())
@@ -121,6 +123,6 @@ def test_the_warning_gives_labels_and_the_remedy():
     X = product(np.ones((1, 1)), np.hanning(41)[:, None], np.array([[1.0], [2], [3], [4]]))
     X[0, 20, 1:] = 0
     labels = Labels(("sample", "em", "ex"), (np.array(["lake"]), np.arange(300, 341), None))
-    (trouble,) = false_zeros(Observed.from_array(X), labels)
+    (trouble,) = false_zeros(X, labels)
     assert "as at X[0 (lake), 20 (320), 3], " in str(trouble)
     assert "np.where(X == 0, np.nan, X)" in str(trouble)

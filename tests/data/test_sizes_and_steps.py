@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from skmultiway import PARAFAC, as_cells
-from skmultiway._data import Labels, Observed
-from skmultiway._data._zeros import false_zeros
+from skmultiway._data import Labels
+from skmultiway._guards.zeros import false_zeros
 from skmultiway.metrics import core_consistency
 from skmultiway.preprocessing import ScatterMasker
 
@@ -18,7 +18,7 @@ def test_cells_count_their_values_and_positions(low_rank):
 def test_the_steps_into_holes_do_not_make_a_short_fibre_rough():
     X = np.einsum("i,j,k", [1, 1.1], 21.0 - abs(np.arange(-20, 21)), np.linspace(1, 1.2, 4))
     X[0, 14:28:3, 1] = X[1, 15:28:3, 2] = 0
-    assert false_zeros(Observed.from_array(X), Labels())
+    assert false_zeros(X, Labels())
 
 
 @pytest.mark.filterwarnings("ignore::skmultiway.exceptions.MultiwayWarning")

@@ -20,7 +20,7 @@ from skmultiway import (
     Tucker3,
     as_cells,
 )
-from skmultiway._utils import collect_warnings
+from skmultiway._utils import collect_findings
 from skmultiway.datasets import make_chromatography, make_fluorescence, make_parafac, make_tucker
 from skmultiway.decomposition import FixedColumns, LinearBasis
 from skmultiway.exceptions import MultiwayWarning, UniquenessWarning
@@ -213,6 +213,6 @@ def test_the_jackknife_is_silent_on_independent_errors_of_any_size(shape):
     for seed in range(5):
         rng = np.random.default_rng(seed)
         X = clean + 0.03 * rng.standard_t(3, shape) * (abs(clean) if seed % 2 else clean.std())
-        with collect_warnings() as troubles:
+        with collect_findings() as troubles:
             jackknife(PARAFAC(2, init=truth).fit(X), X)
         assert not [trouble for trouble in troubles if "correlated" in str(trouble)]

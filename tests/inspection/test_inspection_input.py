@@ -191,5 +191,5 @@ def test_results_too_large_for_the_limit_name_the_alternative(low_rank):
 def test_a_fit_with_no_cell_in_its_fitted_levels_is_refused(function):
     X = np.full((5, 5, 5), np.nan)
     X[0, [1, 2], [1, 2]] = X[[1, 2], 0, [3, 4]] = X[[3, 4], [3, 4], 0] = 1.0, 2.0
-    with pytest.raises(ValueError, match="nothing to inspect"):
+    with pytest.raises(ValueError, match="No level of mode 0 has as many observed cells"):
         function(PARAFAC(2, n_init=1).fit(X), X)

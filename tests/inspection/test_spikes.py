@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 
 from skmultiway import PARAFAC, Tucker2, Tucker3, as_cells
-from skmultiway._utils import collect_warnings
+from skmultiway._utils import collect_findings
 from skmultiway.datasets import make_parafac
 from skmultiway.exceptions import MultiwayWarning
 from skmultiway.inspection import influence
 
 
 def inspect(estimator, X, spikes, **extra):
-    with collect_warnings():
+    with collect_findings():
         model = estimator.fit(X, **extra)
     with pytest.warns(MultiwayWarning, match="spends a component") as caught:
         result = influence(model, X, **extra)

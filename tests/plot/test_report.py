@@ -24,7 +24,7 @@ from skmultiway import (
     plot,
 )
 from skmultiway.datasets import make_chromatography, make_parafac
-from skmultiway.exceptions import DegeneracyWarning
+from skmultiway.exceptions import DegeneracyWarning, MissingDataWarning
 from skmultiway.inspection import influence
 from skmultiway.plot._report import evidence, parts
 from skmultiway.preprocessing import MultiwayScaler
@@ -114,7 +114,7 @@ def test_a_fit_that_was_cut_short_fails(low_rank):
 
 def test_a_model_without_a_record_of_warnings_is_not_called_sound(low_rank):
     model = PARAFAC(2).fit(low_rank)
-    del model._troubles
+    del model._findings
     found = findings(model, low_rank)
     assert found["Warnings"][0] == "look"
     assert "Degeneracy" not in found
@@ -240,3 +240,10 @@ def test_bad_input_is_refused(low_rank, tmp_path):
             plot.report(*arguments)
     with pytest.raises(ValueError, match="groups"):
         plot.report(model, X, groups=[0, 1])
+
+
+def test_zeros_that_centring_hid_from_the_model_are_reported(load_array):
+    X = load_array("dorrit")
+    with pytest.warns(MissingDataWarning, match="exact zeros"):
+        model = make_pipeline(MultiwayScaler(), PARAFAC(2, n_init=1)).fit(X)
+    assert "exact zeros inside peaks" in findings(model, X)["Missing cells"][1]

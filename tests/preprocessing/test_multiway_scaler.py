@@ -8,7 +8,6 @@ from sklearn import clone, config_context
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.utils.estimator_checks import check_estimator
 
 from skmultiway import Cells, as_cells
 from skmultiway.datasets import make_fluorescence
@@ -27,12 +26,6 @@ def holed(low_rank):
 def rms(X, mode):
     others = tuple(axis for axis in range(X.ndim) if axis != mode)
     return np.sqrt(np.nanmean(X**2, axis=others, keepdims=True))
-
-
-@pytest.mark.parametrize(("center", "scale"), [(0, None), (0, 1), (1, 0)])
-def test_scikit_learn_checks(center, scale):
-    results = check_estimator(MultiwayScaler(center, scale), on_skip=None)
-    assert sum(result["status"] == "passed" for result in results) >= 40
 
 
 def test_a_matrix_is_scaled_as_by_standard_scaler(holed):
@@ -237,3 +230,13 @@ def test_after_a_fit_to_cells_an_array_holds_new_samples(holed, center, scale):
     new = holed[::-1] ** 2
     scaled = MultiwayScaler(center, scale).fit(as_cells(holed)).transform(new)
     assert_allclose(scaled, MultiwayScaler(center, scale).fit(holed).transform(new), atol=1e-10)
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_what_centring_leaves_of_constant_cells_is_not_scaled_up(dtype):
+    X = np.random.default_rng(0).normal(size=(9, 5, 6))
+    X[:, :4, 2:] = 0.3 + 3e-8 * (dtype == np.float32) * X[:, :4, 2:] + 1e-16 * X[:, :4, 2:]
+    with pytest.warns(ConvergenceWarning, match="did not settle"):
+        scaled = MultiwayScaler(0, (1, 2)).fit_transform(X.astype(dtype))
+    assert np.abs(scaled[:, :4, 2:]).max() < 1e-3
+    assert_allclose(np.sqrt((scaled**2).mean(axis=(0, 1))), 1, rtol=1e-5)

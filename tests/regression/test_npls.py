@@ -5,13 +5,20 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from sklearn.cross_decomposition import PLSRegression
-from sklearn.model_selection import GridSearchCV, KFold, cross_val_predict
+from sklearn.metrics import r2_score
+from sklearn.model_selection import (
+    GridSearchCV,
+    KFold,
+    ShuffleSplit,
+    cross_val_predict,
+    cross_val_score,
+)
 from sklearn.pipeline import make_pipeline
-from sklearn.utils.estimator_checks import check_estimator
 
 from skmultiway.datasets import make_calibration, make_parafac
-from skmultiway.exceptions import MissingDataWarning, UniquenessWarning
+from skmultiway.exceptions import MissingDataWarning, MultiwayError, UniquenessWarning
 from skmultiway.preprocessing import ScatterMasker
 from skmultiway.regression import NPLSRegression
 
@@ -43,13 +50,6 @@ def dense_npls(X, Y, n_components, new):
         B = W @ np.linalg.solve(W.T @ flat.T @ flat @ W, W.T @ flat.T @ centred)
         left = centred - flat @ B
     return (new.reshape(len(new), -1) - mean) @ B + Y.mean(axis=0)
-
-
-@pytest.mark.filterwarnings("ignore::skmultiway.exceptions.UniquenessWarning")
-def test_check_estimator():
-    results = check_estimator(NPLSRegression(), on_skip=None)
-    passed = {result["check_name"] for result in results if result["status"] == "passed"}
-    assert {"check_regressors_train", "check_regressor_multioutput"} <= passed
 
 
 @pytest.mark.parametrize("y_shape", [(30,), (30, 3)])
@@ -94,7 +94,7 @@ def test_a_level_and_a_sample_without_cells_are_left_out(small):
     X, y = small
     holed = X.copy()
     holed[3] = holed[:, 5] = np.nan
-    with pytest.warns(MissingDataWarning, match="Samples 3 have no observed cell"):
+    with pytest.warns(MissingDataWarning, match="Levels (3 of mode 0|5 of mode 1) have no"):
         model = NPLSRegression(3).fit(holed, y)
     cut = np.delete(X, 5, axis=1)
     expected = NPLSRegression(3).fit(np.delete(cut, 3, axis=0), np.delete(y, 3))
@@ -173,3 +173,61 @@ def test_the_colour_of_sugar_is_predicted_about_as_by_unfolded_pls(load_npz):
     ours = cross_val_predict(NPLSRegression(6), X, y, cv=cv)
     theirs = cross_val_predict(PLSRegression(6, scale=False), X[:, ~np.isnan(X[0])], y, cv=cv)
     assert np.std(ours - y) < 1.1 * np.std(theirs - y) < 0.6 * y.std()
+
+
+@pytest.mark.parametrize("names", [np.arange(100, 124), np.arange(24)], ids=["numbers", "counts"])
+def test_a_shuffled_y_with_numbers_as_labels_is_refused_in_every_fold(small, names):
+    X, y = small
+    X = xr.DataArray(X, {"sample": names}, ("sample", "a", "b"))
+    shuffled = pd.Series(y, names).sample(frac=1, random_state=0)
+    with pytest.raises(ValueError, match="All the 3 fits failed"):
+        cross_val_score(NPLSRegression(3), X, shuffled, cv=3)
+
+
+@pytest.mark.parametrize(
+    "names", [np.arange(1, 25), np.arange(24) * 7 + 900, list(map(str, range(24, 0, -1)))]
+)
+def test_the_row_numbers_of_a_table_are_no_labels(small, names):
+    X, y = small
+    if isinstance(names[0], str):
+        names = [f"s{name}" for name in names]
+    labelled, cv = (
+        xr.DataArray(X, {"sample": names}, ("sample", "a", "b")),
+        ShuffleSplit(3, random_state=0),
+    )
+    found = cross_val_score(NPLSRegression(3), labelled, pd.Series(y), cv=cv, error_score="raise")
+    np.testing.assert_array_equal(found, cross_val_score(NPLSRegression(3), X, y, cv=cv))
+
+
+def test_the_columns_of_y_are_matched_by_label(small):
+    X, y = small
+    table = pd.DataFrame({"colour": y, "ash": -(y**2)})
+    model = NPLSRegression(3).fit(X, table)
+    assert model.score(X, table[["ash", "colour"]]) == pytest.approx(
+        r2_score(table, model.predict(X))
+    )
+    with pytest.raises(MultiwayError, match="ash"):
+        model.score(X, table.rename(columns={"ash": "Ash"}))
+
+
+def test_the_remedies_for_classes_and_for_a_multiway_y_work(small):
+    X, y = small
+    classes = pd.Series(np.where(y > np.median(y), "high", "low"), dtype="category")
+    with pytest.raises(MultiwayError, match="get_dummies"):
+        NPLSRegression().fit(X, classes)
+    assert NPLSRegression().fit(X, pd.get_dummies(classes)).predict(X).shape == (24, 2)
+    with pytest.raises(MultiwayError, match=r"np.reshape\(y, \(len\(y\), -1\)\)"):
+        NPLSRegression().fit(X, X[:, :2, :2])
+
+
+def test_a_sample_that_lacks_the_cells_which_predict_is_named():
+    rng = np.random.default_rng(0)
+    amounts, left = rng.uniform(size=(40, 2)), np.arange(12) < 6
+    X = np.einsum("ir,rj,k->ijk", amounts, [left, ~left], np.linspace(1, 2, 5))
+    X += 0.01 * rng.standard_normal(X.shape)
+    model, new = NPLSRegression(2).fit(X, amounts[:, 0]), X[:3].copy()
+    new[1, 6:] = np.nan  # only the interferent is there
+    np.testing.assert_allclose(model.predict(new), amounts[:3, 0], atol=0.02)
+    new[2, :6] = np.nan
+    with pytest.warns(MissingDataWarning, match="Samples 2 lack the cells"):
+        model.predict(new)

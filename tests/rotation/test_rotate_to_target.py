@@ -131,6 +131,7 @@ def test_a_pipeline_a_labelled_target_and_a_level_without_loadings():
     assert len(rotated.component_shares(2)) == 2
 
 
+@pytest.mark.filterwarnings("ignore::skmultiway.exceptions.DegeneracyWarning")
 def test_refusals():
     model, ones = MODELS[1], np.ones((14, 4))
     held = Tucker3(2, constraints={1: "nonnegative"}, n_init=1, tol=1e-3).fit(X)

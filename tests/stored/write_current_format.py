@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import skmultiway as mw
-from skmultiway._data._estimator import FORMAT_VERSION
+from skmultiway._estimator.base import FORMAT_VERSION
 from skmultiway.preprocessing import MultiwayScaler, ScatterMasker
 
 
@@ -30,7 +30,10 @@ def fitted_models():
     known = {mode: mw.FixedColumns(truth[mode][:, 0]) for mode in (1, 2)}
     masked = mw.Tucker2(2, constraints=known, core_mask=np.tri(2, dtype=bool))
     oblique = mw.rotation.rotate_to_target(mw.Tucker3(2).fit(X), 1, truth[1], oblique=True)
+    spoilt = mw.datasets.make_parafac((10, 12, 6), 2)[0]
+    spoilt[4, 3, 2], spoilt[:, 7] = 20 * spoilt.max(), np.nan
     return {
+        "parafac_spike": (mw.PARAFAC(3).fit(spoilt), spoilt),
         "parafac2": (mw.PARAFAC2(2, constraints="nonnegative").fit(padded), padded),
         "parafac2_ragged": (mw.PARAFAC2(2).fit(slabs), padded),
         "robust": (mw.RobustPARAFAC(2).fit(labelled), X),

@@ -10,7 +10,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from skmultiway import PARAFAC
-from skmultiway._utils import collect_warnings, limit_blas_threads
+from skmultiway._utils import _threads, collect_findings, limit_blas_threads
 from skmultiway.exceptions import UniquenessWarning
 
 
@@ -43,12 +43,12 @@ def test_warnings_point_at_the_callers_line():
 
 def test_collecting_troubles_leaves_the_filters_and_other_threads_alone():
     filters, fit = list(warnings.filters), PARAFAC(2).fit
-    with collect_warnings() as troubles, ThreadPoolExecutor(1) as pool:
+    with collect_findings() as troubles, ThreadPoolExecutor(1) as pool:
         fit(np.ones((2, 3, 4)))
         assert warnings.filters == filters
         with pytest.warns(UniquenessWarning):
             pool.submit(fit, np.ones((2, 3, 4))).result()
-    assert [type(trouble) for trouble in troubles] == [UniquenessWarning]
+    assert [finding.category for finding in troubles] == [UniquenessWarning]
 
 
 def test_overlapping_thread_limits_are_undone():
@@ -63,3 +63,19 @@ def test_overlapping_thread_limits_are_undone():
         assert threads() == {1}
         second.__exit__(None, None, None)
         assert threads() == {2}
+
+
+@pytest.mark.parametrize(
+    ("variables", "expected"),
+    [
+        ({"MKL_NUM_THREADS": "3"}, 3),
+        ({"OMP_NUM_THREADS": "4,2", "BLIS_NUM_THREADS": "5"}, 4),
+        ({"OMP_NUM_THREADS": "0"}, 7),
+        ({}, 7),
+    ],
+)
+def test_the_environment_limits_the_threads_of_an_unknown_blas(monkeypatch, variables, expected):
+    monkeypatch.setattr(_threads, "_limits", list)
+    monkeypatch.setattr(_threads, "cpu_count", lambda: 7)
+    monkeypatch.setattr("os.environ", variables)
+    assert _threads.allowed_threads() == expected

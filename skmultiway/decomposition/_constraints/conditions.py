@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,19 @@ class ParafacConditions:
 
     def by_level(self, mode: int) -> bool:
         return self.per_mode[mode].by_level and mode not in self.tied
+
+    def fewest_cells(self, n_components: int) -> list[int]:
+        """Return how many observed cells a level of each mode needs for its loadings."""
+        return [n_components if self.by_level(m) else 1 for m in range(len(self.per_mode))]
+
+    def trading_pairs(self, n_components: int) -> list[tuple[int, int]]:
+        """Return the pairs of modes in which some levels can grow, if the other's shrink."""
+        modes = [
+            mode
+            for mode, constraint in enumerate(self.per_mode)
+            if mode not in self.tied and not constraint.links_levels(n_components)
+        ]
+        return list(combinations(modes, 2))
 
     @property
     def all_free(self) -> bool:

@@ -42,6 +42,11 @@ class Constraint(ABC):
     def kinds() -> dict[str, type[Constraint]]:
         return {kind.name: kind for kind in Constraint.__subclasses__()}
 
+    @property
+    def is_bounded(self) -> bool:
+        """Whether inequalities hold for the components that are not known."""
+        return self.nonnegative
+
     @abstractmethod
     def update(self, gram: Array, rhs: Array, current: Array) -> Array:
         """Return a feasible factor that fits no worse than a feasible ``current``."""
@@ -53,6 +58,10 @@ class Constraint(ABC):
     def n_equalities(self, n_levels: int, n_components: int) -> int:
         """Return how many free parameters the condition takes away."""
         return 0
+
+    def links_levels(self, n_components: int) -> bool:
+        """Tell whether the loadings of some levels fix the scale of those of the others."""
+        return False
 
     def free_signs(self, n_components: int) -> Array:
         """Return for each component whether it may change its sign."""
@@ -164,6 +173,9 @@ class Basis(Constraint):
     def n_equalities(self, n_levels: int, n_components: int) -> int:
         return n_components * (n_levels - len(self.rows))
 
+    def links_levels(self, n_components: int) -> bool:
+        return len(self.rows) < self.rows.shape[1]
+
     def update(self, gram: Array, rhs: Array, current: Array) -> Array:
         rows = self.rows
         rhs, current = rhs @ rows.T, current @ rows.T
@@ -201,8 +213,15 @@ class Fixed(Constraint):
             )
         return cls(columns.T, Constraint.kinds()[given.others or "free"]())
 
+    @property
+    def is_bounded(self) -> bool:
+        return self.others.is_bounded
+
     def n_equalities(self, n_levels: int, n_components: int) -> int:
         return self.n_known * (n_levels - 1)
+
+    def links_levels(self, n_components: int) -> bool:
+        return self.n_known == n_components
 
     def update(self, gram: Array, rhs: Array, current: Array) -> Array:
         n, factor = self.n_known, np.zeros_like(current)

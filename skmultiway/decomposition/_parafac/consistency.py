@@ -8,9 +8,10 @@ from scipy import linalg
 
 from skmultiway._data import Observed
 from skmultiway._data._projection import core_equations, project_data
+from skmultiway._data._rank_one import residual_squares
+from skmultiway._guards.cells import check_something_to_explain
 from skmultiway._linalg.mode_products import expand, squared_norm
 from skmultiway._utils import Array, format_bytes
-from skmultiway.decomposition._parafac.equations import residual_squares
 from skmultiway.decomposition._training import check_fitted_to
 from skmultiway.exceptions import MultiwayError
 
@@ -20,7 +21,8 @@ _MOST_NUMBERS = 2**26  # in the core, or in its normal equations
 def core_consistency(model: Any, X: Any, cell_weight: Any) -> float:
     """Return it in percent, given an estimator and the array that it was fitted to."""
     model._check_same_weighting(cell_weight)
-    observed = model._observe(model._read_training(X), cell_weight)
+    observed = model._read_training(X).observed(cell_weight)
+    check_something_to_explain(observed)
     factors = [np.nan_to_num(factor.astype(np.float64)) for factor in model.factors_]
     with np.errstate(over="ignore"):  # if X is not the fitted array, which is found below
         factors[0] /= observed.scale

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from itertools import combinations
 from typing import Any
 
@@ -9,7 +10,9 @@ import numpy as np
 
 from skmultiway._data import Multiway, Observed
 from skmultiway._utils import (
+    FLATTENED_SAMPLES,
     Array,
+    Finding,
     check_choice,
     check_flag,
     check_mode,
@@ -27,7 +30,7 @@ from skmultiway.decomposition._parafac.direct import (
 from skmultiway.decomposition._parafac.interface import DirectInterface
 from skmultiway.decomposition._parafac.model import BaseMultilinear
 from skmultiway.decomposition._parafac.tuning import SMALL_ARRAY
-from skmultiway.exceptions import MultiwayError, MultiwayWarning, UniquenessWarning
+from skmultiway.exceptions import MultiwayError
 
 
 @public("skmultiway.decomposition")
@@ -129,22 +132,27 @@ class DTLDInitializer(BaseMultilinear):
         data = self._read(X)
         n_components = self._check_n_components(data.shape)
         how = self._check_method(data)
+        conditions = how.conditions(data.ndim)
         if reason := why_not_direct(data.shape, n_components, how.pair):
             raise MultiwayError(
                 f"{reason} Use fewer components or another slab_mode, or use PARAFAC."
             )
         with limit_blas_threads(data.values.size <= SMALL_ARRAY):
-            observed = self._observe(data)
-            fit, breaks = self._decompose(data, observed, n_components, how)
-            conditions = how.conditions(data.ndim)
-            fitted, _, troubles = self._describe(data, observed, fit.factors, conditions)
+            observed = self._observe(data, None, conditions.fewest_cells(n_components))
+            fit, findings = self._decompose(data, observed, n_components, how)
+            fitted, _, terms = self._describe(data, observed, fit.factors, conditions)
         loss = fit.losses[fit.best, 2:]
         fitted |= fit_statistics(observed, loss, loss, n_iter=1, converged=True)
         fitted["slab_modes_"] = tuple(mode for mode in range(data.ndim) if mode not in how.pair)
         if how.method == "slabs":
             fitted |= _slab_attributes(fit, n_components, observed.scale)
-        self._conclude(data, observed, fitted, breaks + troubles)
+        pairs = conditions.trading_pairs(n_components)
+        self._conclude(data, observed, fitted, findings, terms=[terms], pairs=pairs)
         return self
+
+    def _peak_numbers(self, data: Multiway, complete: bool) -> float:
+        copies = 1.5 if complete else 4.5  # the slabs in their order, and with their gaps filled
+        return copies * math.prod(data.shape) + super()._peak_numbers(data, complete)
 
     def _count_parameters(self, shape: tuple[int, ...]) -> int:
         count = super()._count_parameters(shape)
@@ -160,7 +168,7 @@ class DTLDInitializer(BaseMultilinear):
         if not (isinstance(self.slab_mode, str) and self.slab_mode == "auto"):
             slab_mode = check_mode(self.slab_mode, "slab_mode", data.ndim, data.labels.mode_names)
             if data.ndim == 2:
-                raise MultiwayError("slab_mode needs three modes; for a 2-D X, pass sample_shape.")
+                raise MultiwayError(f"slab_mode needs three modes. {FLATTENED_SAMPLES}")
         if not check_flag(self.symmetric, "symmetric"):
             return DirectMethod(method, choose_pair(data.shape, slab_mode), refill=method == "auto")
         array = data.to_array("DTLDInitializer")
@@ -175,26 +183,27 @@ class DTLDInitializer(BaseMultilinear):
 
     def _decompose(
         self, data: Multiway, observed: Observed, n_components: int, how: DirectMethod
-    ) -> tuple[DirectFit, list[Warning]]:
+    ) -> tuple[DirectFit, list[Finding]]:
         """Run the method, and say which of its conditions the data break."""
         observed = data.in_memory(observed, "DTLDInitializer")
         fit = direct_fit(observed, n_components, how, detail=how.method == "slabs")
         if fit.rank < n_components:
-            message = (
+            text = (
                 f"X spans only {fit.rank} independent directions in mode {how.pair[0]} or "
                 f"{how.pair[1]}, so the direct decomposition finds no more components than that, "
-                f"and the other {n_components - fit.rank} are surplus or arbitrary. Use fewer "
-                "components or another slab_mode, or use PARAFAC."
+                f"and the other {n_components - fit.rank} are surplus or arbitrary."
             )
-            return fit, [UniquenessWarning(message)]
+            remedy = "Use fewer components or another slab_mode, or use PARAFAC."
+            return fit, [Finding("not_determined", text, remedy)]
         if not fit.real.any():
             what = "every slab" if how.method == "slabs" else f"method={how.method!r}"
-            message = (
+            text = (
                 f"The eigenvalues of {what} are complex, as happens with noise or with too many "
                 "components. The result comes from the real and imaginary parts of the conjugate "
-                "pairs: use it as a start for PARAFAC, or use fewer components."
+                "pairs."
             )
-            return fit, [MultiwayWarning(message)]
+            remedy = "Use it as a start for PARAFAC, or use fewer components."
+            return fit, [Finding("other", text, remedy)]
         return fit, []
 
 

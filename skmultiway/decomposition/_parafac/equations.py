@@ -9,13 +9,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
-from typing import Any
+from functools import reduce
 
 import numpy as np
 
 from skmultiway._data import Block, Observed, Scan
-from skmultiway._linalg.products import khatri_rao, pair_indices, pair_products
+from skmultiway._data._rank_one import SampleProducts
+from skmultiway._linalg.products import pair_indices, pair_products
 from skmultiway._linalg.solves import gram_times
 from skmultiway._utils import Array
 from skmultiway.decomposition._parafac.tree import DimensionTree, contract_others
@@ -112,28 +112,6 @@ class _Recorder(list[tuple[Array, Array]]):
         return factors[mode]
 
 
-class SampleProducts:
-    """The long products of the factors within a sample, formed once where they are used."""
-
-    def __init__(self, factors: Sequence[Array]) -> None:
-        self.factors = list(factors)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return SampleProducts, (self.factors,)  # the factors are far smaller to send
-
-    @cached_property
-    def patterns(self) -> Array:
-        return khatri_rao(self.factors)
-
-    @cached_property
-    def pairs(self) -> Array:
-        return khatri_rao([pair_products(factor) for factor in self.factors])
-
-    @cached_property
-    def gram(self) -> Array:
-        return reduce(np.multiply, map(_gram, self.factors))
-
-
 def _update_samples(
     block: Block,
     scores: Array,
@@ -177,35 +155,3 @@ def _unpack(pairs: Array, block: Block | None = None) -> Array:
     """Turn ``(pairs, levels)`` into Gram matrices; with ``block``, the levels are its masks."""
     grams = pairs.T.take(pair_indices(math.isqrt(2 * len(pairs)))[2], axis=1)
     return grams if block is None else grams[0 if len(grams) == 1 else block.sample_masks]
-
-
-def residual_squares(data: Observed, factors: Sequence[Array]) -> float:
-    """Return the weighted sum of squared residuals, which keeps its digits near an exact fit."""
-    scan = data.scan(_residual_squares, SampleProducts(factors[1:]), rows=factors[:1], axis=-1)
-    return float(scan.totals[0])
-
-
-def _residual_squares(block: Block, scores: Array, others: SampleProducts) -> Scan:
-    total = 0.0
-    for run in block.slices():
-        cells = block.cells(run)
-        residuals = (scores[:, run].T @ others.patterns).reshape(cells.shape) - cells
-        weighted = residuals if block.masks is None else residuals * block.weights(run)
-        total += float(np.vdot(weighted, residuals))
-    return Scan(totals=(total,))
-
-
-def observed_squares(data: Observed, factors: Sequence[Array], weighted: bool) -> Array:
-    """Return each component's sum of squares over the observed cells."""
-    squares = [factor**2 for factor in factors]
-    patterns = SampleProducts(squares[1:])
-    return data.scan(_observed_squares, patterns, weighted, rows=squares[:1], axis=-1).totals[0]
-
-
-def _observed_squares(block: Block, scores: Array, others: SampleProducts, weighted: bool) -> Scan:
-    if block.masks is None:
-        per_mask = others.patterns.sum(axis=1, keepdims=True)
-    else:
-        masks = block.masks > 0 if block.weighted and not weighted else block.masks
-        per_mask = others.patterns @ masks.reshape(len(masks), -1).T
-    return Scan(totals=((block.sum_by_mask(scores) * per_mask).sum(axis=1),))

@@ -7,20 +7,21 @@ from typing import Any, ClassVar
 import numpy as np
 
 from skmultiway._data import Labels, Multiway, Observed, align_factors, is_dask_array
+from skmultiway._data._rank_one import residual_squares
 from skmultiway._linalg.products import unit_columns
 from skmultiway._utils import (
     Array,
+    Finding,
     check_choice,
     check_flag,
     check_integer,
     check_n_init,
     check_number,
-    collect_warnings,
+    collect_findings,
     limit_blas_threads,
     make_generator,
     public,
-    report,
-    warn,
+    warn_of,
 )
 from skmultiway.decomposition._base import fit_statistics
 from skmultiway.decomposition._constraints.conditions import ParafacConditions, check_constraints
@@ -28,13 +29,12 @@ from skmultiway.decomposition._labelled import align_constraints
 from skmultiway.decomposition._parafac import tuning
 from skmultiway.decomposition._parafac.direct import why_not_direct
 from skmultiway.decomposition._parafac.dtld import DTLDInitializer
-from skmultiway.decomposition._parafac.equations import residual_squares
 from skmultiway.decomposition._parafac.fit import Settings
+from skmultiway.decomposition._parafac.ignored_cells import ignores_outliers
 from skmultiway.decomposition._parafac.model import BaseMultilinear
 from skmultiway.decomposition._parafac.penalty import fit_with_missing_weight
 from skmultiway.decomposition._parafac.schedule import why_not_lm
-from skmultiway.decomposition._parafac.soundness import ignores_outliers
-from skmultiway.exceptions import MultiwayError, MultiwayWarning
+from skmultiway.exceptions import MultiwayError
 
 _ALWAYS_TRIED = 200  # components
 # Starts times iterations times the cube of the components, which the solves take whatever the size
@@ -136,6 +136,8 @@ class PARAFAC(BaseMultilinear):
 
     _format1_defaults: ClassVar = {"missing_weight": 0.0, "alpha": 0.0, "missing_weight_": 0.0}
 
+    _streams = True
+
     missing_weight_: float
     fixed_components_: Array
     # Per mode: "free", "nonnegative", "unimodal", "orthogonal", "basis", "fixed" or "tied".
@@ -198,12 +200,14 @@ class PARAFAC(BaseMultilinear):
         max_iter = check_integer(self.max_iter, "max_iter", minimum=0)
         n_starts, rng = self._check_n_init(), make_generator(self.random_state)
         with limit_blas_threads(data.values.size <= tuning.SMALL_ARRAY):
-            observed = _streamable(data, self._observe(data, cell_weight), conditions, self.solver)
+            observed = self._observe(data, cell_weight, conditions.fewest_cells(n_components))
+            observed = _streamable(data, observed, conditions, self.solver)
             _check_work(observed, n_components, n_starts, max_iter)
+            init, findings = self._check_init(data, observed, conditions)
             settings = Settings(
                 n_components,
                 conditions,
-                self._check_init(data, observed, conditions),
+                init,
                 n_starts,
                 self._check_solver(observed, conditions),
                 max_iter,
@@ -215,9 +219,8 @@ class PARAFAC(BaseMultilinear):
             fit, weight, loose = fit_with_missing_weight(
                 observed, settings, self._check_missing_weight(), data.is_subset, rng
             )
-            fitted, order, troubles = self._describe(
-                data, observed, fit.factors, conditions, fit.diverged, loose
-            )
+            fitted, order, terms = self._describe(data, observed, fit.factors, conditions)
+            terms.loose = np.broadcast_to(loose, n_components)[order]
             sse = residual_squares(observed, fit.factors) if weight or settings.ridge else None
         fitted |= fit_statistics(
             observed, fit.losses, fit.start_losses, fit.n_iter, fit.converged, sse
@@ -230,8 +233,10 @@ class PARAFAC(BaseMultilinear):
             _cell_weighted=cell_weight is not None,
             _ignored_outliers=ignores_outliers(observed, fit.factors),
         )
-        stopped_at = 0 if fit.converged or fit.diverged else max_iter
-        self._conclude(data, observed, fitted, troubles, stopped_at)
+        pairs = conditions.trading_pairs(n_components)
+        self._conclude(
+            data, observed, fitted, findings, terms=[terms], pairs=pairs, diverged=fit.diverged
+        )
         return self
 
     def _check_constraints(self, labels: Labels, shape: tuple[int, ...]) -> ParafacConditions:
@@ -247,7 +252,7 @@ class PARAFAC(BaseMultilinear):
         return mode in self._nonnegative_modes
 
     def _count_parameters(self, shape: tuple[int, ...]) -> int:
-        with collect_warnings():  # the order of the levels does not change the count
+        with collect_findings():  # the order of the levels does not change the count
             conditions = self._check_constraints(Labels(getattr(self, "mode_names_", None)), shape)
         return super()._count_parameters(shape) - conditions.n_equalities(shape, self.n_components)
 
@@ -267,19 +272,20 @@ class PARAFAC(BaseMultilinear):
 
     def _check_init(
         self, data: Multiway, observed: Observed, conditions: ParafacConditions
-    ) -> str | list[Array]:
-        """Return the name of a start, or its ``(R, levels)`` factors in the blocks' units."""
+    ) -> tuple[str | list[Array], list[Finding]]:
+        """Return a start's name or ``(R, levels)`` factors in the blocks' units, and findings."""
         init, n_components = self.init, self.n_components
         if isinstance(init, str):
-            return check_choice(init, "init", ("dtld", "svd", "random"))
+            return check_choice(init, "init", ("dtld", "svd", "random")), []
         if isinstance(init, DTLDInitializer):
             how = init._check_method(data)
             if reason := why_not_direct(data.shape, n_components, how.pair):
-                warn(f"{reason} PARAFAC goes on from other starts.", MultiwayWarning)
-                return "dtld"
-            start, breaks = init._decompose(data, observed, n_components, how)
-            report(breaks)
-            return start.factors
+                text = f"{reason} PARAFAC goes on from other starts."
+                return "dtld", [Finding("other", text, "Leave init at its default.")]
+            start, findings = init._decompose(data, observed, n_components, how)
+            # They concern the start, and do not count against the model that it leads to.
+            warn_of(findings)
+            return start.factors, []
         init = align_factors(init, data.labels, data.shape, "init", shared_columns=True)
         expected = [(length, n_components) for length in data.shape]
         found = [np.shape(factor) for factor in init] if isinstance(init, list | tuple) else init
@@ -299,7 +305,7 @@ class PARAFAC(BaseMultilinear):
                 "With max_iter=0, init is kept as the model, but it does not obey the constraints. "
                 "Drop the constraints, or raise max_iter."
             )
-        return rows
+        return rows, []
 
 
 def _check_work(observed: Observed, n_components: int, n_starts: int, max_iter: int) -> None:

@@ -1,22 +1,20 @@
 """What PARAFAC and the direct decomposition share: a sum of rank-one components."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from skmultiway._data import Multiway, Observed, as_result
+from skmultiway._data._rank_one import observed_squares
+from skmultiway._guards.components import Terms, rank_one_terms
 from skmultiway._linalg.products import khatri_rao, parafac_array, unit_columns
-from skmultiway._utils import Array, check_integer, format_bytes
+from skmultiway._utils import Array, check_integer
 from skmultiway.decomposition._base import BaseDecomposition
 from skmultiway.decomposition._constraints.conditions import ParafacConditions
 from skmultiway.decomposition._parafac.convention import conventional
-from skmultiway.decomposition._parafac.equations import observed_squares
 from skmultiway.decomposition._parafac.interface import ParafacInterface
-from skmultiway.decomposition._parafac.soundness import component_troubles
 from skmultiway.exceptions import MultiwayError
-
-_MOST_NUMBERS = 2**28  # in the Gram matrices or the products of the factors
 
 
 class BaseMultilinear(BaseDecomposition):
@@ -24,6 +22,17 @@ class BaseMultilinear(BaseDecomposition):
 
     n_components: int
     _interface = ParafacInterface
+    _remedies: ClassVar = {
+        "degenerate": (
+            "Use fewer components, constraints='nonnegative', an 'orthogonal' mode or alpha in "
+            "PARAFAC, or Tucker3."
+        ),
+        "hidden": (
+            "Use fewer components, a larger missing_weight or alpha in PARAFAC, or fewer missing "
+            "cells, as with ScatterMasker(below='zero') or fill='interpolate'."
+        ),
+        "surplus": "Use fewer components, or looser constraints.",
+    }
 
     def _patterns(self, mode: int) -> Array:
         others = self.factors_[:mode] + self.factors_[mode + 1 :]
@@ -48,54 +57,38 @@ class BaseMultilinear(BaseDecomposition):
                 f"{shape[0]}, n_features={math.prod(shape[1:])}): {most} would fit any array of "
                 "that shape exactly. Use fewer components."
             )
-        numbers = n_components * (n_components * max(shape[1:]) + most + 4 * shape[0])
-        if numbers > _MOST_NUMBERS + math.prod(shape):
-            raise MultiwayError(
-                f"n_components={n_components} could take {format_bytes(8 * numbers)} of working "
-                f"memory for X of shape {shape}. Use fewer components."
-            )
         return n_components
 
+    def _peak_numbers(self, data: Multiway, complete: bool) -> float:
+        size, cells = self.n_components, math.prod(data.shape[1:])
+        # The points of all starts, and the comparison of their components.
+        starts = 60.0 * size * sum(data.shape) + 1200.0 * size**2
+        patterns = 3.0 * size * math.prod(data.shape) / max(data.shape) + 4.0 * cells
+        if complete:
+            return starts + patterns
+        # With missing cells, each level has a Gram matrix, made from products of pairs of patterns.
+        return starts + patterns + size**2 * (12.0 * sum(data.shape) + cells) + 8.0 * cells
+
     def _describe(
-        self,
-        data: Multiway,
-        observed: Observed,
-        rows: list[Array],
-        conditions: ParafacConditions,
-        diverged: bool = False,
-        loose: Array | bool = False,
-    ) -> tuple[dict[str, Any], Array, list[Warning]]:
-        """Return the attributes of a solver's factors, their new order, and their troubles."""
+        self, data: Multiway, observed: Observed, rows: list[Array], conditions: ParafacConditions
+    ) -> tuple[dict[str, Any], Array, Terms]:
+        """Return the attributes of a solver's factors, their new order, and their terms."""
         factors = [row.T for row in rows]
-        if not observed.complete:
-            needed = [len(rows[0]) if conditions.by_level(m) else 1 for m in range(data.ndim)]
-            unfitted = [n < k for n, k in zip(observed.level_counts, needed, strict=True)]
-            if any(levels.all() for levels in unfitted):
-                mode = [bool(levels.all()) for levels in unfitted].index(True)
-                raise MultiwayError(
-                    f"No level of {data.labels.name_mode(mode)} has as many observed cells as the "
-                    f"{len(rows[0])} components. Use fewer components."
-                )
-            factors = [
-                np.where(levels[:, None], np.nan, factor)
-                for levels, factor in zip(unfitted, factors, strict=True)
-            ]
+        if not observed.complete:  # levels without cells have no part in the unit length
+            pairs = zip(observed.level_counts, factors, strict=True)
+            factors = [np.where(counts[:, None] > 0, factor, np.nan) for counts, factor in pairs]
         factors, order = conventional(factors, conditions)
-        filled = factors if observed.complete else [np.nan_to_num(factor) for factor in factors]
         if observed.complete:
             squares = np.einsum("ir,ir->r", factors[0], factors[0])
         else:
-            squares = observed_squares(observed, [factor.T for factor in filled], True)
+            squares = observed_squares(observed, [np.nan_to_num(f.T) for f in factors], True)
         with np.errstate(over="ignore"):
-            scaled = [factors[0] * observed.scale, *factors[1:]]
+            factors[0] = factors[0] * observed.scale
         fitted = {
-            "factors_": [as_result(factor, data) for factor in scaled],
+            "factors_": [as_result(factor, data) for factor in factors],
             "explained_variance_ratio_": as_result(squares / observed.sum_of_squares, data),
         }
-        expected = observed.complete or data.is_subset  # a splitter hides cells on purpose
-        flags = None if expected else np.broadcast_to(loose, len(order))[order]
-        return (
-            fitted,
-            order,
-            list(component_troubles(filled, observed, conditions, diverged, flags)),
-        )
+        terms = rank_one_terms(factors, observed)
+        if conditions.n_known == len(order) or set(conditions.names) == {"orthogonal"}:
+            terms.rotatable = False
+        return fitted, order, terms

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from skmultiway._data._rank_one import residual_squares
 from skmultiway._linalg import kernels
 from skmultiway._optimize.compiled import CompiledProblem
 from skmultiway._optimize.iteration import Run
@@ -22,7 +23,7 @@ from skmultiway._optimize.stopping import StoppingRule
 from skmultiway._utils import Array
 from skmultiway.decomposition._constraints.conditions import ParafacConditions
 from skmultiway.decomposition._parafac import tuning
-from skmultiway.decomposition._parafac.equations import Equations, residual_squares
+from skmultiway.decomposition._parafac.equations import Equations
 from skmultiway.decomposition._parafac.gauss_newton import level_classes
 from skmultiway.decomposition._parafac.tree import as_matrix
 

@@ -83,10 +83,14 @@ def largest_cells_start(problem: ParafacProblem) -> Array:
     """Return the point whose components are the largest cells, one each."""
     block, size = problem.data.block, problem.size
     assert block is not None
-    gains = np.concatenate(
-        [(block.values[run] * block.cells(run)).ravel() for run in block.slices()]
-    )
-    cells = np.unravel_index(np.argpartition(gains, -size)[-size:], block.values.shape)
+    positions, gains = [], []  # of the best cells of each run of samples
+    for run in block.slices():
+        in_run = (block.values[run] * block.cells(run)).ravel()
+        best = np.argpartition(in_run, -min(size, len(in_run)))[-size:]
+        positions.append(best + run.start * block.values[0].size)
+        gains.append(in_run[best])
+    largest = np.concatenate(positions)[np.argpartition(np.concatenate(gains), -size)[-size:]]
+    cells = np.unravel_index(largest, block.values.shape)
     factors = [
         np.equal.outer(at, np.arange(n)) * 1.0
         for at, n in zip(cells, problem.data.shape, strict=True)

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from skmultiway._data import Labels, Multiway, as_result
+from skmultiway._data import Labels, Multiway, Observed, align_factor, as_result
 from skmultiway._data._containers import slabs_of
+from skmultiway._data._slabs import Rows, check_slabs
+from skmultiway._guards.cells import find_unsettled_samples
 from skmultiway._linalg.products import khatri_rao
 from skmultiway._utils import (
     Array,
@@ -21,17 +23,27 @@ from skmultiway._utils import (
     make_generator,
     public,
     warn,
+    warn_of,
 )
 from skmultiway.decomposition._base import BaseDecomposition, fit_statistics
 from skmultiway.decomposition._constraints.conditions import ParafacConditions, check_constraints
 from skmultiway.decomposition._parafac.tuning import SMALL_ARRAY
-from skmultiway.decomposition._parafac2.fit import Settings, fit_parafac2, fit_slabs
+from skmultiway.decomposition._parafac2.fit import Settings, fit_parafac2
 from skmultiway.decomposition._parafac2.interface import Parafac2Interface
 from skmultiway.decomposition._parafac2.missing import row_press
-from skmultiway.decomposition._parafac2.slabs import Rows, check_slabs
-from skmultiway.decomposition._parafac2.soundness import find_troubles
+from skmultiway.decomposition._parafac2.new_slabs import SlabFit, fit_slabs
+from skmultiway.decomposition._parafac2.slabs import (
+    as_slabs,
+    check_three_way,
+    copies_to_fit,
+    cut,
+    peak_numbers,
+    spread,
+    without_short_slabs,
+)
+from skmultiway.decomposition._parafac2.terms import find_too_few_levels, parafac2_terms
 from skmultiway.decomposition._tables import factor_tables
-from skmultiway.exceptions import MissingDataWarning, MultiwayError
+from skmultiway.exceptions import MultiwayError, MultiwayWarning
 
 
 @public("skmultiway.decomposition")
@@ -122,6 +134,11 @@ class PARAFAC2(BaseDecomposition):
     _profile_root: Array  # H.T, in float64
     _row_labels: list[Array | None] | None  # of each slab, if they had their own
     _interface = Parafac2Interface
+    _too_few = "observed rows"
+    _remedies: ClassVar = {
+        "degenerate": "Use fewer components, or constraints='nonnegative'.",
+        "hidden": "Use fewer components, or leave out the rows with few cells.",
+    }
 
     def __init__(
         self,
@@ -167,48 +184,41 @@ class PARAFAC2(BaseDecomposition):
         data, rows = check_slabs(X, self.sample_shape)
         size = check_integer(self.n_components, "n_components")
         conditions = self._check_constraints(data)
-        cells = _cells(data)
-        observed = self._observe(data)
-        seen = ~np.isnan(cells)
-        samples = seen.any(axis=2).sum(axis=1) >= size
-        columns = seen[samples].any(axis=(0, 1))
-        if not samples.any():
-            raise MultiwayError(
-                f"n_components={size} is too many for X of shape {data.shape} (n_features="
-                f"{math.prod(data.shape[1:])}): a slab needs an observed row for each component. "
-                "Use fewer components."
-            )
+        check_three_way(data)
+        observed = self._observe(data, None, [1] * data.ndim)
+        observed = without_short_slabs(observed, size)
+        cells = as_slabs(observed.to_array())
+        samples = observed.level_counts[0] > 0
+        columns = np.asarray(~np.isnan(cells).all(axis=(0, 1)))
         settings = Settings(
             size,
             conditions,
-            self._check_init(columns),
+            self._check_init(data, columns),
             check_n_init(self.n_init) or (None if self.init is None else 1),
             check_integer(self.max_iter, "max_iter"),
             check_number(self.tol, "tol"),
             {"n_jobs": self.n_jobs, "verbose": check_flag(self.verbose, "verbose")},
         )
         length = math.sqrt(observed.sum_of_squares)
-        cells = cells / (observed.scale * length)
+        cells /= length
         used = cells if samples.all() and columns.all() else cells[samples][:, :, columns]
         with limit_blas_threads(cells.size <= SMALL_ARRAY):
             fit = fit_parafac2(used, settings, make_generator(self.random_state))
         order = np.argsort(-np.linalg.norm(fit.factors[0], axis=1), kind="stable")
         factors, profiles = [f[order].T for f in fit.factors], fit.profiles[:, :, order]
-        troubles = list(find_troubles(factors, profiles, ~np.isnan(used)))
         residuals = profiles * factors[0][:, None] @ factors[2].T
         residuals -= used
         np.copyto(residuals, 0.0, where=np.isnan(residuals))
-        lost = float(np.nansum(cells[~samples] ** 2))
         losses, starts, sse = (
-            (loss + lost) * observed.sum_of_squares
+            loss * observed.sum_of_squares
             for loss in (fit.losses, fit.start_losses, np.vdot(residuals, residuals))
         )
         with np.errstate(over="ignore"):
-            scores = _spread(factors[0] * length * observed.scale, samples)
+            scores = spread(factors[0] * length * observed.scale, samples)
         all_factors = [
             as_result(scores, data),
-            _cut(as_result(_spread(profiles, samples), data), rows),
-            as_result(_spread(factors[2], columns), data),
+            cut(as_result(spread(profiles, samples), data), rows),
+            as_result(spread(factors[2], columns), data),
         ]
         fitted = fit_statistics(observed, losses, starts, fit.n_iter, fit.converged, float(sse))
         fitted.update(
@@ -219,8 +229,14 @@ class PARAFAC2(BaseDecomposition):
             _row_labels=rows and rows.labels,
             _nonnegative_modes=tuple(m for m, c in enumerate(conditions.per_mode) if c.nonnegative),
         )
-        self._conclude(data, observed, fitted, troubles, 0 if fit.converged else settings.max_iter)
+        findings = find_too_few_levels(factors[0], factors[2])
+        terms = parafac2_terms(factors, profiles, ~np.isnan(used))
+        pairs = [(0, 2)] if data.ndim == 3 else []  # the rows of a slab are its own
+        self._conclude(data, observed, fitted, findings, terms=terms, pairs=pairs)
         return self
+
+    def _peak_numbers(self, data: Multiway, complete: bool) -> float:
+        return peak_numbers(data.shape, self.n_components, complete)
 
     def _check_constraints(self, data: Multiway) -> ParafacConditions:
         given = self.constraints
@@ -233,12 +249,13 @@ class PARAFAC2(BaseDecomposition):
         found = check_constraints(given, data.shape, self.n_components, data.labels.mode_names)
         return _conditions([m for m, c in enumerate(found.per_mode) if c.nonnegative])
 
-    def _check_init(self, columns: Array) -> Array | None:
+    def _check_init(self, data: Multiway, columns: Array) -> Array | None:
         if self.init is None:
             return None
         expected = len(columns), self.n_components
-        found = self.init if isinstance(self.init, str | list | tuple) else np.shape(self.init)
-        if found != expected or np.isinf(spectra := np.asarray(self.init, dtype=float)).any():
+        init = align_factor(self.init, data.labels, data.shape, data.ndim - 1, "init")
+        found = init if isinstance(init, str | list | tuple) else np.shape(init)
+        if found != expected or np.isinf(spectra := np.asarray(init, dtype=float)).any():
             raise MultiwayError(
                 f"init must be None, or an array of finite spectra of shape {expected}, such as "
                 f"another model's factors_[2]; got {found!r:.80}."
@@ -258,8 +275,7 @@ class PARAFAC2(BaseDecomposition):
         ndarray of shape (n_samples, n_components)
             The scores. A sample with fewer observed rows than components gets NaN, with a warning.
         """
-        data = self._read_new(X)
-        return as_result(self._fit_new(data)[0], data)
+        return self._transform(X)
 
     def profiles(self, X: Any) -> Any:
         """Return the profiles that go with the scores from :meth:`transform`.
@@ -274,8 +290,33 @@ class PARAFAC2(BaseDecomposition):
         ndarray of shape (n_samples, J, n_components), or list of ndarray
             Laid out like ``factors_[1]``.
         """
-        data = self._read_new(X)
-        return _cut(as_result(self._fit_new(data)[1], data), check_slabs(X)[1])
+        data, rows = self._read_slabs(X)
+        fit = self._fit_new(data)
+        self._warn_of_unscored(data, fit.scores)
+        return cut(as_result(fit.profiles, data), rows)
+
+    def inverse_transform(self, X: Any) -> Array:
+        """Return samples with these scores, which all have the profiles of ``components_``.
+
+        They are not the original samples, whose peaks lay elsewhere, so this gives a warning.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_components)
+            Scores, as from :meth:`transform`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, J, K)
+        """
+        samples = super().inverse_transform(X)
+        warn(
+            "Scores do not hold a sample's own profiles, so inverse_transform gives all samples "
+            "the same ones. Use reconstruct() for the training samples. The model of a new sample "
+            "is (profiles * scores) @ factors_[2].T, from the methods profiles and transform.",
+            MultiwayWarning,
+        )
+        return samples
 
     def reconstruct(self) -> Any:
         """Return the model of the training slabs, with their missing cells filled in.
@@ -290,7 +331,7 @@ class PARAFAC2(BaseDecomposition):
             return [slab[: len(own)] for slab, own in zip(slabs, profiles, strict=True)]
         return slabs
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Return ``1 - PRESS / sum(X**2)``, which surplus components do not raise.
 
         An array or a list is taken as new samples. Each gets its own scores and profiles, and each
@@ -303,23 +344,28 @@ class PARAFAC2(BaseDecomposition):
             What to predict.
         y : None
             Ignored.
+        sample_weight : array-like of shape (n_samples,), optional
+            The weight of each sample in both sums; not for ``Cells``.
 
         Returns
         -------
         float
             At most 1; higher is better.
         """
-        data = self._read_new(X)
-        cells, observed = _cells(data), self._observe(data)
-        scale, press = observed.scale, 0.0
-        if data.cells is not None:
-            self._read_training(X)
-            old = ~self._unfitted_levels(0)
-            fitted = np.nan_to_num(self._fitted_array()).reshape(cells.shape)
-            press, cells = float(np.nansum(((cells - fitted)[old] / scale) ** 2)), cells[~old]
-        fitted = np.nan_to_num(self._model(*self._fit_slabs(cells)))
-        press += row_press(cells / scale, fitted / scale, np.nan_to_num(self._spectra().T))
-        return 1.0 - press / observed.sum_of_squares
+        return super().score(X, y, sample_weight)
+
+    def _sample_errors(self, observed: Observed) -> tuple[Array, Array]:
+        return self._slab_press(as_slabs(observed.to_array())), observed.sample_squares()
+
+    def _cell_press(self, data: Multiway, observed: Observed) -> float:
+        cells, old = as_slabs(observed.to_array()), ~self._unfitted_levels(0)
+        fitted = as_slabs(np.nan_to_num(self._fitted_array())) / observed.scale
+        return float(np.nansum((cells - fitted)[old] ** 2) + self._slab_press(cells[~old]).sum())
+
+    def _slab_press(self, cells: Array) -> Array:
+        fit = self._fit_slabs(cells)
+        fitted = np.nan_to_num(self._model(fit.scores, fit.profiles))
+        return row_press(cells, fitted, np.nan_to_num(self._spectra().T))
 
     def factor_tables(self) -> dict[str | int, Any]:
         """Return the factors as labelled tables; needs pandas.
@@ -334,13 +380,22 @@ class PARAFAC2(BaseDecomposition):
         return factor_tables(self.factors_, self._labels, self._row_labels)
 
     def _read_new(self, X: Any) -> Multiway:
+        return self._read_slabs(X)[0]
+
+    def _read_slabs(self, X: Any) -> tuple[Multiway, Rows | None]:
         """Check the columns of new slabs; their rows are their own."""
         check_is_fitted(self)
-        data = check_slabs(X)[0]
+        data, rows = check_slabs(X)
         if data.ndim != 3 or len(self.shape_) != 3:
-            return super()._read_new(X)
+            data = super()._read_new(X)
+        else:
+            data = self._match_columns(data, is_list=bool(slabs_of(X)))
+        data.check_in_memory("PARAFAC2", copies_to_fit(data.shape, self._n_features_out))
+        return data, rows
+
+    def _match_columns(self, data: Multiway, is_list: bool) -> Multiway:
         labels = Labels(self.mode_names_, (None, None, self._labels.of(2)))
-        if slabs_of(X) and data.labels.levels and self.labels_:
+        if is_list and data.labels.levels and self.labels_:
             own = Labels(self.mode_names_, (None, data.labels.of(1), labels.of(2)))
             data = data.ordered_like(own, (*data.shape[:2], self.shape_[2]))
         if data.shape[2] != self.shape_[2]:
@@ -350,33 +405,17 @@ class PARAFAC2(BaseDecomposition):
         labels.check_same(data.labels)
         return data
 
-    def _fit_new(self, data: Multiway) -> tuple[Array, Array]:
-        scores, profiles = self._fit_slabs(_cells(data))
-        if len(undetermined := np.flatnonzero(np.isnan(scores[:, 0]))) and not data.is_subset:
-            warn(
-                f"Samples {data.labels.name_levels(0, undetermined)} have fewer observed rows than "
-                f"the {scores.shape[1]} components, so their scores are NaN. Leave them out, or "
-                "use fewer components.",
-                MissingDataWarning,
-            )
-        return scores, profiles
+    def _scores(self, data: Multiway) -> Array:
+        return self._fit_new(data).scores
 
-    def _fit_slabs(self, cells: Array) -> tuple[Array, Array]:
-        """Return the scores and the profiles of three-way cells."""
-        spectra, size = self._spectra(), self._n_features_out
-        known = ~np.isnan(spectra[:, 0])
-        cells = cells[:, :, known]
-        samples = (~np.isnan(cells)).any(axis=2).sum(axis=1) >= size
-        scores, profiles = np.empty((0, size)), np.empty((0, cells.shape[1], size))
-        if samples.any():
-            cells = cells[samples]
-            units = np.fmax.reduce(np.abs(cells), axis=(1, 2), keepdims=True)
-            arguments = self._profile_root, spectra[known].T, _conditions(self._nonnegative_modes)
-            with limit_blas_threads(cells.size <= SMALL_ARRAY):
-                scores, profiles = fit_slabs(cells / np.where(units > 0, units, 1.0), *arguments)
-            with np.errstate(over="ignore"):
-                scores = scores.T * units[:, 0]
-        return _spread(scores, samples), _spread(profiles, samples)
+    def _fit_new(self, data: Multiway) -> SlabFit:
+        return self._fit_slabs(as_slabs(data.to_array("PARAFAC2")).astype(np.float64, copy=False))
+
+    def _fit_slabs(self, cells: Array) -> SlabFit:
+        conditions = _conditions(self._nonnegative_modes)
+        fit = fit_slabs(cells, self._profile_root, self._spectra().T, conditions)
+        warn_of(find_unsettled_samples(fit.unsettled))
+        return fit
 
     def _spectra(self) -> Array:
         """Return ``C`` in float64. A matrix is read as slabs of one column."""
@@ -415,29 +454,5 @@ class PARAFAC2(BaseDecomposition):
         return round(size * (n_samples * shape[1] + n_columns - 1)) - (n_samples - 1) * pairs
 
 
-def _cells(data: Multiway) -> Array:
-    """Return the slabs in float64, or refuse them."""
-    if data.ndim > 3:
-        raise MultiwayError(
-            f"PARAFAC2 takes samples that are matrices, but X has shape {data.shape}. Join the "
-            "modes that do not shift, as with X.reshape(len(X), X.shape[1], -1)."
-        )
-    return data.to_array("PARAFAC2").astype(np.float64, copy=False).reshape(*data.shape[:2], -1)
-
-
 def _conditions(nonnegative: Any) -> ParafacConditions:
     return check_constraints(dict.fromkeys(nonnegative, "nonnegative"), (1, 1, 1), 1, None)
-
-
-def _spread(values: Array, levels: Array) -> Array:
-    """Return ``values`` at the flagged levels, and NaN at the others."""
-    spread = np.full((len(levels), *values.shape[1:]), np.nan)
-    spread[levels] = values
-    return spread
-
-
-def _cut(padded: Array, rows: Rows | None) -> Any:
-    """Return slabs of different lengths as a list."""
-    if rows is None or rows.lengths.min() == rows.lengths.max():
-        return padded
-    return [slab[:length] for slab, length in zip(padded, rows.lengths, strict=True)]

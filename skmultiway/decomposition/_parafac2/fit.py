@@ -1,4 +1,4 @@
-"""The whole PARAFAC2 fit, and that of new slabs. Both take ``(n_samples, J, K)`` with NaN.
+"""The whole PARAFAC2 fit, of an array ``(n_samples, J, K)`` with NaN.
 
 A row without any cell is no part of its slab, and every slab has a row for each component.
 """
@@ -58,7 +58,7 @@ def fit_parafac2(X: Array, settings: Settings, rng: np.random.Generator) -> Para
     """Return the best fit of all starts, to an array whose sum of squares is 1."""
     size, max_iter, bounds = settings.n_components, settings.max_iter, settings.conditions
     conditions = replace(bounds, per_mode=(bounds.per_mode[0], Free(), bounds.per_mode[2]))
-    slabs, present, holes = _split(X)
+    slabs, present, holes = split_holes(X)
     slabs = slabs if holes is None else fill(slabs, holes, size)
     full = Parafac2Problem(slabs, float(np.vdot(slabs, slabs)), conditions, size, settings.tol)
     small, rows, directions = _compress(full)
@@ -75,49 +75,22 @@ def fit_parafac2(X: Array, settings: Settings, rng: np.random.Generator) -> Para
         finish(imputing, run, max_iter)
         point = imputing.unpack(run.point)
     factors = _oriented(full.split(point))
-    profiles, n_iter, converged = _profiles(slabs, present, factors), len(run.losses), run.converged
+    profiles, n_iter, converged = (
+        own_profiles(slabs, present, factors),
+        len(run.losses),
+        run.converged,
+    )
     if bounds.per_mode[1].nonnegative:
         found = bound_profiles(slabs, holes, factors, profiles, bounds, max_iter, learn=True)
         factors, profiles = found.factors, found.profiles
-        n_iter, converged = n_iter + found.n_iter, converged and found.converged
+        n_iter, converged = n_iter + found.n_iter, converged and not found.unsettled.any()
     losses = np.maximum(start_losses(runs), run.loss)
     losses[runs[0].starts] = run.loss
     profiles[~present] = np.nan
     return Parafac2Fit(factors, profiles, np.array(run.losses), losses, n_iter, converged)
 
 
-def fit_slabs(
-    X: Array, shape: Array, spectra: Array, conditions: ParafacConditions
-) -> tuple[Array, Array]:
-    """Return ``A.T`` and the profiles of new slabs, given ``H.T`` and ``C.T``."""
-    slabs, present, holes = _split(X)
-    slabs = slabs if holes is None else fill(slabs, holes, spectra)
-    scorer = Scorer(shape, spectra, conditions.per_mode[0].nonnegative)
-    scores = scorer.search(slabs, np.einsum("ijk,ijk->i", slabs, slabs), tuning.MOST_STEPS)
-    if holes is not None:
-        left = np.flatnonzero(holes.any(axis=(1, 2)))
-        for _ in range(tuning.MOST_STEPS):
-            old, products = scores[:, left], slabs[left] @ spectra.T
-            rotated = rotations(products, old, shape)
-            scores[:, left] = new = scorer.solve(products, rotated, old)[0]
-            model = rotated @ (shape.T * new.T[:, None]) @ spectra
-            change = np.where(holes[left], model - slabs[left], 0.0)
-            slabs[left] += change
-            moved = np.maximum(np.abs(change).max(axis=(1, 2)), np.abs(new - old).max(axis=0))
-            if not len(left := left[moved > tuning.SETTLED * np.abs(new).max(axis=0)]):
-                break
-    factors = [scores, shape, spectra]
-    profiles = _profiles(slabs, present, factors)
-    if conditions.per_mode[1].nonnegative:
-        found = bound_profiles(
-            slabs, holes, factors, profiles, conditions, tuning.MOST_STEPS, learn=False
-        )
-        scores, profiles = found.factors[0], found.profiles
-    profiles[~present] = np.nan
-    return scores, profiles
-
-
-def _split(X: Array) -> tuple[Array, Array, Array | None]:
+def split_holes(X: Array) -> tuple[Array, Array, Array | None]:
     """Return the slabs with 0 for NaN, the rows that they have, and the holes in those, if any."""
     missing = np.isnan(X)
     present = np.asarray(~missing.all(axis=2))
@@ -181,7 +154,7 @@ def _oriented(factors: list[Array]) -> list[Array]:
     return [scores * sample_signs(scores), shape * signs * peaks, spectra * peaks]
 
 
-def _profiles(slabs: Array, present: Array, factors: list[Array]) -> Array:
+def own_profiles(slabs: Array, present: Array, factors: list[Array]) -> Array:
     """Return ``P[i] @ H``, within each slab's own rows even where the data leave it open."""
     scores, shape, spectra = factors
     products, profiles = slabs @ spectra.T, np.zeros((*present.shape, len(shape)))

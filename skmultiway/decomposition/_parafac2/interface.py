@@ -50,7 +50,7 @@ class Parafac2Interface(ModelInterface):
         if cell_weight is not None:
             raise MultiwayError("PARAFAC2 takes no cell_weight. Mark the cells to ignore with NaN.")
         values = np.asarray(data.values[level : level + 1], dtype=float)
-        scores, profiles = self.estimator._fit_slabs(values)
+        scores, profiles, _ = self.estimator._fit_slabs(values)
         if np.isnan(scores).all():
             raise MultiwayError(
                 f"Sample {data.labels.name_levels(0, [level])} has fewer observed rows than the "
@@ -71,10 +71,9 @@ class Parafac2Interface(ModelInterface):
     def core_consistency(self, X: Any, cell_weight: Any = None) -> float:
         """That of the PARAFAC model of the projected slabs (Kamstrup-Nielsen et al., 2013)."""
         model = self.estimator
-        model._check_same_weighting(cell_weight)
-        data = model._read_training(X)
-        observed = model._observe(data)
-        cells = data.to_array("core_consistency") / np.float64(observed.scale)
+        data = self.read_training(X, cell_weight)
+        observed = data.observed()
+        cells = observed.to_array()
         fitted = self.fitted_array() / observed.scale
         residuals = np.nan_to_num(cells - fitted).reshape(*data.shape[:2], -1)
         lost = float(np.nansum(cells[np.isnan(fitted)] ** 2))

@@ -30,22 +30,23 @@ def fill(slabs: Array, holes: Array, spectra: Array | int) -> Array:
     return np.where(holes, (_regress(rows, seen, spectra).T @ spectra).reshape(slabs.shape), slabs)
 
 
-def row_press(cells: Array, fitted: Array, spectra: Array) -> float:
-    """Return the squared error of predicting each cell that is not NaN from the rest of its row.
+def row_press(cells: Array, fitted: Array, spectra: Array) -> Array:
+    """Return each slab's squared error in predicting its cells from the rest of their rows.
 
     The leverages are those of a free regression on the spectra. Equal cross products and bounds
     can only lower them, so the error is not understated. A cell of full leverage is predicted as 0.
     """
+    n_slabs = len(cells)
+    if not n_slabs:
+        return np.zeros(0)
     cells, fitted = (array.reshape(-1, array.shape[2]) for array in (cells, fitted))
-    if not len(cells):
-        return 0.0
     seen = ~np.isnan(cells)
     first, mask_of = distinct_rows(np.packbits(seen, axis=1))
     inverses = np.linalg.pinv(masked_grams(seen[first], spectra), 1e-13, hermitian=True)
     pairs = (spectra[:, None] * spectra).reshape(-1, spectra.shape[1])
     slack = 1 - (inverses.reshape(len(first), -1) @ pairs)[mask_of]
     errors = np.where(slack > 1e-8, (cells - fitted) / np.maximum(slack, 1e-8), cells)
-    return float(np.nansum(errors**2))
+    return np.nansum(errors.reshape(n_slabs, -1) ** 2, axis=1)
 
 
 class Imputing(Problem):

@@ -21,7 +21,7 @@ class Bounded:
     factors: list[Array]  # A.T, H.T and C.T
     profiles: Array  # (n_samples, J, R)
     n_iter: int
-    converged: bool
+    unsettled: Array  # for each slab, whether its profiles and their copy were still apart
 
 
 def bound_profiles(
@@ -80,4 +80,4 @@ def bound_profiles(
         penalty, n_iter = grown, n_iter + 1
     profiles = np.maximum(profiles, 0.0)
     profiles /= np.maximum(np.linalg.norm(profiles, axis=1, keepdims=True), 1e-100)
-    return Bounded([scores, shape, spectra], profiles, n_iter, not len(left))
+    return Bounded([scores, shape, spectra], profiles, n_iter, np.isin(range(len(slabs)), left))

@@ -1,59 +1,72 @@
-"""Lists of slabs that each have their own rows, as one array that is padded with NaN."""
+"""Which slabs PARAFAC2 can fit, the memory that they take, and the layout of its results."""
 
-from dataclasses import replace
-from typing import Any, NamedTuple
+import math
+from typing import Any
 
 import numpy as np
 
-from skmultiway._data import Multiway, check_multiway, is_dask_array
-from skmultiway._data._alignment import Axis, axes_of, labels_of
-from skmultiway._data._containers import read_slabs, slabs_of
-from skmultiway._utils import Array, check_machine_memory
+from skmultiway._data import Multiway, Observed
+from skmultiway._data._slabs import Rows
+from skmultiway._utils import Array
 from skmultiway.exceptions import MultiwayError
 
 
-class Rows(NamedTuple):
-    """The rows of each slab of a list."""
-
-    lengths: Array
-    labels: list[Array | None]
-
-
-def check_slabs(X: Any, sample_shape: Any = None) -> tuple[Multiway, Rows | None]:
-    """Check ``X``, and say what rows its slabs have unless they share them."""
-    slabs = slabs_of(X)
-    own = [axes_of(slab) or list(map(Axis, np.shape(slab))) for slab in slabs]
-    if not slabs or any(len(axes) != 2 for axes in own):
-        return check_multiway(X, sample_shape), None
-    _check_columns(own)
-    arrays, (row, column) = read_slabs(slabs, ragged=True)
-    turned = [axes[1].name is not None and axes[1].name == row.name for axes in own]
-    labels: list[Any] = [axes[t].labels for axes, t in zip(own, turned, strict=True)]
-    rows = Rows(np.array([len(array) for array in arrays]), labels)
-    same = all(np.array_equal(each, labels[0]) for each in labels)
-    if same and rows.lengths.min() == rows.lengths.max():
-        return check_multiway(X, sample_shape), None
-    if any(map(is_dask_array, arrays)):
+def check_three_way(data: Multiway) -> None:
+    if data.ndim > 3:
         raise MultiwayError(
-            "PARAFAC2 needs its slabs in memory, so it does not take a Dask array. Pass "
-            "dask.compute(*X) if that fits, or a subset of the samples."
+            f"PARAFAC2 takes samples that are matrices, but X has shape {data.shape}. Join the "
+            "modes that do not shift, as with X.reshape(len(X), X.shape[1], -1)."
         )
-    shape = len(arrays), int(rows.lengths.max()), column.length
-    size = 8 * shape[0] * shape[1] * shape[2]
-    check_machine_memory(size, "The slabs, padded to one length,", "Cut the longest ones")
-    single = all(array.dtype == np.float32 for array in arrays)
-    values = np.full(shape, np.nan, np.float32 if single else np.float64)
-    for padded, array in zip(values, arrays, strict=True):
-        padded[: len(array)] = array
-    axes = [(axes_of(X) or [Axis(len(arrays))])[0], row._replace(length=shape[1]), column]
-    return replace(check_multiway(values), labels=labels_of(axes)), rows
 
 
-def _check_columns(own: list[list[Axis]]) -> None:
-    """Refuse slabs of one length that differ in their columns, with the likely remedy."""
-    lengths, widths = ({axes[mode].length for axes in own} for mode in (0, 1))
-    if len(lengths) == 1 < len(widths):
+def as_slabs(array: Array) -> Array:
+    """Read a matrix as slabs of one column."""
+    return array.reshape(*array.shape[:2], math.prod(array.shape[2:]))
+
+
+def without_short_slabs(observed: Observed, size: int) -> Observed:
+    """Leave out the slabs that lack an observed row for each component."""
+    n_rows = np.full(observed.shape[0], observed.shape[1])
+    if not observed.complete:
+        n_rows = (~np.isnan(as_slabs(observed.raw))).any(axis=2).sum(axis=1)
+    short = n_rows < size
+    if n_rows[short].any() and not short.all():
+        no_levels = [np.zeros(length, dtype=bool) for length in observed.shape[1:]]
+        observed = observed.without_levels([short, *no_levels])
+    if short.all() or not observed.sum_of_squares > 0:
         raise MultiwayError(
-            f"The slabs have from {min(widths)} to {max(widths)} columns, but may differ in their "
-            "rows only. Transpose each, so that the mode that shifts is on the rows."
+            f"n_components={size} is too many for X of shape {observed.shape} (n_features="
+            f"{math.prod(observed.shape[1:])}): a slab needs an observed row for each component. "
+            "Use fewer components."
         )
+    return observed
+
+
+def peak_numbers(shape: tuple[int, ...], size: int, complete: bool) -> float:
+    """Estimate the most float64 numbers that a fit holds at once."""
+    n_samples, n_rows = shape[:2]
+    cells = (4.0 if complete else 9.0) * math.prod(shape)
+    profiles = 8.0 * n_samples * n_rows * size
+    # The search for signs tries each slab once per component. A row with holes has a Gram matrix.
+    signs = 8.0 * n_samples * (size + 1) * size**2
+    grams = 0.0 if complete else 3.0 * n_samples * n_rows * size**2
+    return cells + profiles + signs + grams
+
+
+def copies_to_fit(shape: tuple[int, ...], size: int) -> float:
+    """Return the same per cell, for new slabs."""
+    return peak_numbers(shape, size, complete=False) / math.prod(shape)
+
+
+def spread(values: Array, levels: Array) -> Array:
+    """Return ``values`` at the flagged levels, and NaN at the others."""
+    placed = np.full((len(levels), *values.shape[1:]), np.nan)
+    placed[levels] = values
+    return placed
+
+
+def cut(padded: Array, rows: Rows | None) -> Any:
+    """Return slabs of different lengths as a list."""
+    if rows is None or rows.lengths.min() == rows.lengths.max():
+        return padded
+    return [slab[:length] for slab, length in zip(padded, rows.lengths, strict=True)]

@@ -21,6 +21,7 @@ class CellFit(NamedTuple):
     noise: Array  # the standard deviation by which cells were judged
     squares: Array  # of the residuals of the other cells
     n_kept: Array  # the number of those cells
+    unsettled: Array  # whether the last step still changed the flags and moved the scores
 
 
 def blank(array: Array, cells: Array, samples: Array) -> Array:
@@ -63,12 +64,13 @@ def fit_cells(
     outlying = outlying & seen
     scores, noise, squares = np.zeros((n, size)), np.zeros(n), np.zeros(n)
     solve = solve_nonnegative if nonnegative else solve_free
-    left = np.arange(n)
+    left, moves = np.arange(n), np.zeros(n)
     for _ in range(n_steps):
         x, known, before = values[left], seen[left], outlying[left]
         kept = (known & ~before).astype(np.float64)
         grams = masked_grams(kept, patterns)
-        scores[left] = solve(grams, patterns @ (x * kept).T, np.zeros((size, len(left)))).T
+        new = solve(grams, patterns @ (x * kept).T, np.zeros((size, len(left)))).T
+        moves[left], scores[left] = np.linalg.norm(new - scores[left], axis=1), new
         fitted = scores[left] @ patterns
         errors = np.abs(x - fitted)
         noise[left] = _noise(errors, np.abs(fitted), known & (x != 0))
@@ -78,7 +80,9 @@ def fit_cells(
         left = left[(after != before).any(axis=1)]
         if not len(left):
             break
-    return CellFit(scores, outlying, noise, squares, (seen & ~outlying).sum(axis=1))
+    unsettled = np.zeros(n, dtype=bool)
+    unsettled[left] = moves[left] > tuning.UNSETTLED * np.linalg.norm(scores[left], axis=1)
+    return CellFit(scores, outlying, noise, squares, (seen & ~outlying).sum(axis=1), unsettled)
 
 
 def _noise(errors: Array, heights: Array, measured: Array) -> Array:

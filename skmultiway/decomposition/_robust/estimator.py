@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +11,8 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from skmultiway._data import Block, Multiway, Observed, Scan, as_result
+from skmultiway._data._rank_one import residual_squares
+from skmultiway._guards.cells import find_unsettled_samples, without_thin_levels
 from skmultiway._linalg.conventions import power_of_two
 from skmultiway._utils import (
     Array,
@@ -19,9 +22,9 @@ from skmultiway._utils import (
     limit_blas_threads,
     make_generator,
     public,
+    warn_of,
 )
 from skmultiway.decomposition._base import fit_statistics
-from skmultiway.decomposition._parafac.equations import residual_squares
 from skmultiway.decomposition._parafac.estimator import PARAFAC
 from skmultiway.decomposition._parafac.fit import Settings
 from skmultiway.decomposition._parafac.tuning import AUTO_STARTS, SMALL_ARRAY
@@ -36,6 +39,9 @@ from skmultiway.decomposition._robust.fit import RobustProblem
 from skmultiway.decomposition._robust.interface import RobustInterface
 from skmultiway.exceptions import MultiwayError
 
+_COPIES = 17  # of the array, that a fit holds at its peak
+_COPIES_TO_JUDGE = 9  # the same for new samples
+
 
 @public("skmultiway.decomposition")
 class RobustPARAFAC(PARAFAC):
@@ -43,7 +49,7 @@ class RobustPARAFAC(PARAFAC):
 
     A sample is outlying if the model fits it far worse than the others (Engelen and Hubert, 2011),
     and a cell if it lies far from the model of its sample (Hubert and Hirari, 2024). The array must
-    fit in memory about ten times.
+    fit in memory about 18 times.
 
     Parameters
     ----------
@@ -114,6 +120,7 @@ class RobustPARAFAC(PARAFAC):
     """
 
     _interface = RobustInterface
+    _streams = False
 
     outliers_: Array
     outlying_cells_: Array
@@ -170,21 +177,23 @@ class RobustPARAFAC(PARAFAC):
         settings, rng = self._check_settings(data), make_generator(self.random_state)
         share = check_number(self.support_fraction, "support_fraction", 0.5, 1.0)
         weight = self._check_missing_weight()
-        array = data.to_array(type(self).__name__)
-        self._observe(data)
+        conditions = settings.conditions
+        fewest_cells = conditions.fewest_cells(settings.n_components)
+        observed = self._observe(data, None, fewest_cells)
+        array = observed.to_array()
         heights = np.fmax.reduce(np.abs(array).reshape(len(array), -1), axis=1)
-        unit = power_of_two(float(np.median(heights[heights > 0].astype(np.float64))))
-        array = array.astype(np.float64) / unit
+        typical = power_of_two(float(np.median(heights[heights > 0])))
+        array /= typical
+        unit = typical * observed.scale
         with limit_blas_threads(array.size <= SMALL_ARRAY):
             end, found = RobustProblem(array, settings, share, weight, data.is_subset, rng).solve()
-            regular = self._observe(
-                replace(data, values=blank(array * unit, found.cells.outlying, found.outliers))
-            )
+            # All statistics and checks are those of the regular samples and cells.
+            known = ~np.isnan(found.distance)
+            kept = blank(array * unit, found.cells.outlying, found.outliers | ~known)
+            regular = without_thin_levels(Observed.from_array(kept), fewest_cells, data.labels)
             rows = [found.cells.scores.T * (unit / regular.scale), *end.fit.factors[1:]]
-            conditions, last = settings.conditions, end.fit
-            fitted, order, troubles = self._describe(
-                data, regular, rows, conditions, last.diverged, end.loose
-            )
+            fitted, order, terms = self._describe(data, regular, rows, conditions)
+            terms.loose = np.broadcast_to(end.loose, len(order))[order]
             factors = [np.nan_to_num(factor.astype(np.float64)) for factor in fitted["factors_"]]
             sse = residual_squares(
                 regular, [factors[0].T / regular.scale, *(factor.T for factor in factors[1:])]
@@ -193,12 +202,12 @@ class RobustPARAFAC(PARAFAC):
             pairs = zip(rows[1:], factors[1:], strict=True)
             cosines = np.prod([(old[order] * new.T).sum(axis=1) for old, new in pairs], axis=0)
             turn = np.eye(len(order))[:, order] * np.where(cosines < 0, -1.0, 1.0)
-            known = ~np.isnan(found.distance)
             scores = np.where(known[:, None], found.cells.scores @ turn, np.nan)
             centre, whitener, score_cutoff = score_ellipsoid(
                 scores[known & ~found.outliers], share, int(rng.integers(2**31))
             )
         fitted["factors_"][0] = as_result(scores * unit, data)
+        last = end.fit
         losses, starts = (x * (unit / regular.scale) ** 2 for x in (last.losses, last.start_losses))
         fitted |= fit_statistics(regular, losses, starts, last.n_iter, last.converged, sse)
         fitted.update(
@@ -219,9 +228,22 @@ class RobustPARAFAC(PARAFAC):
             _loading_error=turn.T @ found.loading_error @ turn,
             _ellipsoid=(centre, whitener),
         )
-        stopped_at = 0 if last.converged or last.diverged else settings.max_iter
-        self._conclude(data, regular, fitted, troubles, stopped_at)
+        self._conclude(
+            replace(data, values=kept.astype(data.dtype, copy=False)),
+            regular,
+            fitted,
+            end.findings,
+            terms=[terms],
+            pairs=conditions.trading_pairs(settings.n_components),
+            diverged=last.diverged,
+        )
         return self
+
+    def _blank_empty_levels(self, observed: Observed) -> None:
+        """Do nothing: ``_describe`` has, and an outlier has scores although it had no part."""
+
+    def _peak_numbers(self, data: Multiway, complete: bool) -> float:
+        return _COPIES * math.prod(data.shape) + super()._peak_numbers(data, complete=False)
 
     def detect_outliers(self, X: Any) -> Bunch:
         """Judge new samples as the training samples were judged, each on its own.
@@ -247,7 +269,7 @@ class RobustPARAFAC(PARAFAC):
         array([False, False,  True])
         """
         data = self._read_new(X)
-        array = data.to_array("detect_outliers").astype(np.float64) / self._unit
+        array = data.to_array("detect_outliers", _COPIES_TO_JUDGE).astype(np.float64) / self._unit
         patterns, (centre, whitener) = self._patterns(0), self._ellipsoid
         cells = fit_samples(array, patterns, self._is_nonnegative(0))
         scale = ResidualScale(*self._residual_scale)
@@ -260,7 +282,7 @@ class RobustPARAFAC(PARAFAC):
             score_distance=np.where(np.isnan(distance), np.nan, score_distance),
         )
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Return ``1 - PRESS / sum(X**2)`` of new samples, without their outliers.
 
         Each cell that is not outlying is predicted from the others of its sample. Each of the two
@@ -273,29 +295,50 @@ class RobustPARAFAC(PARAFAC):
             Whole samples. Cells that were held out of the training samples are refused.
         y : None
             Ignored.
+        sample_weight : array-like of shape (n_samples,), optional
+            The weight of each sample in both sums.
 
         Returns
         -------
         float
             At most 1; higher is better.
         """
-        data = self._read_new(X)
-        observed = self._observe(data)
-        present = observed.level_counts[0] > 0
-        shared = data.is_subset and data.shape == self.shape_
-        if shared and (present & ~self._unfitted_levels(0)).any():
-            raise MultiwayError(
-                f"{type(self).__name__} tells a bad cell by the rest of its sample, so it cannot "
-                "be scored on held-out cells. Hold out whole samples, as with cv=LeaveLevelsOut()."
-            )
-        press, total = observed.scan(_press, self._patterns(0), self._is_nonnegative(0)).per_sample
-        press, total = press[total > 0], total[total > 0]
-        n = math.ceil(self._share * len(total))
-        return float(1 - np.sort(press)[:n].sum() / np.sort(total)[:n].sum()) if n else 0.0
+        return super().score(X, y, sample_weight)
+
+    def _holds_training_cells(self, data: Multiway) -> bool:
+        if data.is_subset and data.shape == self.shape_:
+            present = data.observed().level_counts[0] > 0
+            if (present & ~self._unfitted_levels(0)).any():
+                raise MultiwayError(
+                    f"{type(self).__name__} tells a bad cell by the rest of its sample, so it "
+                    "cannot be scored on held-out cells. Hold out whole samples, as with "
+                    "cv=LeaveLevelsOut()."
+                )
+        return False
+
+    def _sample_errors(self, observed: Observed) -> tuple[Array, Array]:
+        scan = observed.scan(
+            _press, self._sample_patterns(observed.shape[0]), self._is_nonnegative(0)
+        )
+        return scan.per_sample[0], scan.per_sample[1]
+
+    def _sum_errors(self, press: Array, squares: Array, weights: Array) -> tuple[float, float]:
+        counted = np.flatnonzero((squares > 0) & (weights > 0))
+        n_kept = math.ceil(self._share * len(counted))
+
+        def trimmed_sum(values: Array) -> float:
+            smallest = counted[np.argsort(values[counted])[:n_kept]]
+            return float(weights[smallest] @ values[smallest])
+
+        return trimmed_sum(press), trimmed_sum(squares)
 
     def _regress(self, observed: Observed) -> Array:
-        found = observed.scan(_scores, self._patterns(0), self._is_nonnegative(0))
-        return found.per_sample[0] * observed.scale
+        scan = observed.scan(
+            _scores, self._sample_patterns(observed.shape[0]), self._is_nonnegative(0)
+        )
+        scores, unsettled = scan.per_sample
+        warn_of(find_unsettled_samples(unsettled))
+        return scores * observed.scale
 
     def _check_settings(self, data: Multiway) -> Settings:
         n_components = self._check_n_components(data.shape)
@@ -317,19 +360,26 @@ class RobustPARAFAC(PARAFAC):
         )
 
 
-def _samples(block: Block) -> Array:
-    return np.where(block.weights() > 0, block.cells(), np.nan).reshape(len(block), -1)
+def _runs_of_samples(block: Block) -> Iterator[Array]:
+    """Yield flattened samples with NaN for their missing cells, a few at a time."""
+    for run in block.slices():
+        cells = np.where(block.weights(run) > 0, block.cells(run), np.nan)
+        yield cells.reshape(len(cells), -1)
 
 
 def _scores(block: Block, patterns: Array, nonnegative: bool) -> Scan:
-    cells = fit_samples(_samples(block), patterns, nonnegative)
-    return Scan(per_sample=(np.where(cells.n_kept[:, None] < len(patterns), np.nan, cells.scores),))
+    """Return each sample's scores, and whether they were still changing."""
+    fits = [fit_samples(samples, patterns, nonnegative) for samples in _runs_of_samples(block)]
+    scores = [np.where(fit.n_kept[:, None] < len(patterns), np.nan, fit.scores) for fit in fits]
+    return Scan((np.concatenate(scores), np.concatenate([fit.unsettled for fit in fits])))
 
 
 def _press(block: Block, patterns: Array, nonnegative: bool) -> Scan:
     """Return each sample's PRESS and sum of squares, over the cells that are not outlying."""
-    samples = _samples(block)
-    samples[fit_samples(samples, patterns, nonnegative).outlying] = np.nan
-    each = (Observed.from_array(sample[None]) for sample in samples)
-    press = [regression_press(one, patterns, nonnegative) * one.scale**2 for one in each]
-    return Scan(per_sample=(np.array(press), np.nansum(samples**2, axis=1)))
+    press, squares = [], []
+    for samples in _runs_of_samples(block):
+        samples[fit_samples(samples, patterns, nonnegative).outlying] = np.nan
+        kept = Observed.from_array(samples)
+        press.append(regression_press(kept, patterns, nonnegative) * kept.scale**2)
+        squares.append(np.nansum(samples**2, axis=1))
+    return Scan((np.concatenate(press), np.concatenate(squares)))

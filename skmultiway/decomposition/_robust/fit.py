@@ -1,15 +1,16 @@
 """The robust fit: PARAFAC on the regular samples and cells, in turn with flagging the others."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from skmultiway._data import Labels, Observed
-from skmultiway._data._zeros import false_zeros
+from skmultiway._guards.zeros import false_zeros
 from skmultiway._linalg.products import khatri_rao, unit_columns
-from skmultiway._utils import Array
+from skmultiway._utils import Array, Finding, list_briefly
 from skmultiway.decomposition._parafac.fit import ParafacFit, Settings
 from skmultiway.decomposition._parafac.penalty import fit_with_missing_weight
 from skmultiway.decomposition._robust import tuning
@@ -39,6 +40,7 @@ class Round:
     outlying: Array
     missing_weight: float
     loose: Array | bool  # the components that the missing cells leave poorly determined
+    findings: Sequence[Finding] = ()
 
 
 class Start(NamedTuple):
@@ -91,15 +93,21 @@ class RobustProblem:
 
     def solve(self) -> tuple[Round, SampleDistances]:
         """Return the last round, which ran to convergence, and the distances from its model."""
-        now = self._start()
+        now, findings, tried = self._start(), [], set()
         for turn in range(tuning.MOST_ROUNDS):
             cells = self._flag(now, tuning.CELL_LIMIT)
             scales = 1.0 * (self.usable & ~self._judge(now, cells).outliers)
             changed = np.mean((cells.outlying != now.outlying)[scales > 0])
             if turn and (scales == now.scales).all() and changed <= tuning.SETTLED:
                 break
+            # A sample on the cut-off may go in and out for ever, which further rounds cannot mend.
+            is_new = scales.tobytes() not in tried
+            tried.add(scales.tobytes())
+            wavering = np.flatnonzero(is_new & (scales != now.scales))
             now = self._refit(now, cells, scales)
-        now = self._refit(now, cells, scales, last=True)
+        else:
+            findings = _find_wavering_samples(wavering)
+        now = replace(self._refit(now, cells, scales, last=True), findings=findings)
         # A level that the regular samples do not determine says nothing about any sample.
         counts = Observed.from_array(self.X[scales > 0]).level_counts
         rows = [
@@ -116,7 +124,7 @@ class RobustProblem:
         mislead the latter, so it is tried again on the samples as the better fit cleans them.
         """
         trusted = self.seen
-        if false_zeros(Observed.from_array(self.X), Labels()):  # all samples may share them
+        if false_zeros(self.X, Labels()):  # all samples may share them
             trusted = trusted & (self.values != 0)
         best = self._damped_fit(self.values, trusted, np.ones(int(self.usable.sum())))
         cleaned, enough = without_spikes(self.values, trusted), np.inf
@@ -200,3 +208,15 @@ class RobustProblem:
         fit.factors = [scores, *(unit.T for unit in units)]
         fit.losses, fit.start_losses = fit.losses * data.scale**2, fit.start_losses * data.scale**2
         return Round(fit, scales, np.zeros_like(self.seen), weight, loose)
+
+
+def _find_wavering_samples(samples: Array) -> list[Finding]:
+    """Name the samples that changed sides in the last round that was allowed."""
+    if not len(samples):
+        return []
+    text = (
+        f"RobustPARAFAC stopped after {tuning.MOST_ROUNDS} rounds, in which samples "
+        f"{list_briefly(samples)} still went in and out of the fit."
+    )
+    remedy = "Look at those samples, and leave them out or raise support_fraction."
+    return [Finding("not_converged", text, remedy, mode=0, levels=tuple(samples.tolist()))]

@@ -7,6 +7,7 @@ STRICT_LIMIT = 2.0  # at first, since bad cells draw a fit their way and inflate
 STRICT_STEPS = 3
 ROUNDING = 1e-6  # a residual below this share of the signal is none, also in float32
 SCORE_STEPS = 12  # of reweighting, at most, for the scores of a sample
+UNSETTLED = 0.05  # their last change, relative; a cell on the limit may go in and out for ever
 FORGIVEN_CELLS = 0.05  # the share of a sample that may be outlying without raising its distance
 
 # Samples

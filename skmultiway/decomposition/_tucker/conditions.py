@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -100,6 +101,47 @@ class TuckerConditions:
             span = len(constraint.rows) if isinstance(constraint, Basis) else lengths[mode]
             count += rank * (min(span, lengths[mode]) - size)
         return count + (int(np.linalg.matrix_rank(np.vstack(changes))) if changes else 0)
+
+    def trading_pairs(self) -> list[tuple[int, int]]:
+        """Return the pairs of modes in which some levels can grow, if the other's shrink."""
+        modes = [
+            mode
+            for mode, (size, constraint) in enumerate(zip(self.sizes, self.per_mode, strict=True))
+            if not constraint.links_levels(size or 1)
+        ]
+        return [(a, b) for a, b in combinations(modes, 2) if self.sizes[a] or self.sizes[b]]
+
+    def undetermined_modes(self, shape: Sequence[int]) -> list[int]:
+        """Return the modes whose axes can turn, although zeros or known columns refer to them.
+
+        To add a little of one column to another changes the core, and is allowed if its zeros
+        stay. A random core shows which mixtures of such steps do that. Bounds are taken to hold the
+        axes, since that depends on the data.
+        """
+        if self.nonnegative_core or not any(map(self.keeps_order, self.bound_modes)):
+            return []
+        mask = self.mask
+        # Levels of an unreduced mode that share their zeros count only until they span the slab.
+        n_entries = math.prod(size for size in self.sizes if size)
+        lengths = [n if mask.shape[m] > 1 else min(n, n_entries) for m, n in enumerate(shape)]
+        mask = np.broadcast_to(mask, core_shape(self.sizes, lengths))
+        core = np.random.default_rng(0).standard_normal(mask.shape) * mask
+        steps, mode_of_step = [], []
+        for mode in self.bound_modes:
+            constraint, size = self.per_mode[mode], mask.shape[mode]
+            if constraint.is_bounded or constraint.n_known == size:
+                continue
+            moves = _moves_into_zeros(unfold(core, mode)[constraint.n_known :], mask, mode)
+            mixes = ~np.eye(size, dtype=bool)[:, constraint.n_known :].ravel()  # not a mere scale
+            steps.append(moves[mixes])
+            mode_of_step += [mode] * int(mixes.sum())
+        if not mode_of_step:
+            return []
+        moves = np.vstack(steps)
+        values, vectors = np.linalg.eigh(moves @ moves.T)
+        allowed = vectors[:, values <= 1e-10 * max(values[-1], 1.0)]
+        turns = (allowed**2).sum(axis=1) > 1e-8
+        return sorted(set(np.compress(turns, mode_of_step).tolist()))
 
 
 def _moves_into_zeros(slabs: Array, mask: Array, mode: int) -> Array:

@@ -313,21 +313,19 @@ class Tucker1(ReadableTucker):
     def _reduced_modes(self, n_modes: int, names: Sequence[str] | None) -> list[int]:
         return [check_mode(self.mode, "mode", n_modes, names)]
 
-    def _fibre_model(self) -> tuple[Array, int, bool]:
+    def _fibre_model(self, n_samples: int) -> tuple[Array, int, bool]:
         """Along any mode but the samples, each fibre is a regression of its own."""
         (mode,) = reduced_modes(self.factors_)
+        self._check_room_to_regress(n_samples, *self.factors_[mode].T.shape)
         return self.factors_[mode].astype(np.float64), mode, self._is_nonnegative(0)
 
     def _regress_on_patterns(self, observed: Observed) -> Array:
         if self.factors_[0] is not None:
             return super()._regress_on_patterns(observed)
-        return regress_fibres(observed, *self._fibre_model())
+        return regress_fibres(observed, *self._fibre_model(observed.shape[0]))
 
-    def score(self, X: Any, y: Any = None) -> float:
-        data = self._read_new(X)
-        if self.factors_[0] is not None or data.cells is not None:
-            return super().score(X)
-        observed = self._observe(data)
-        return 1.0 - fibre_press(observed, *self._fibre_model()) / observed.sum_of_squares
-
-    score.__doc__ = ReadableTucker.score.__doc__
+    def _sample_errors(self, observed: Observed) -> tuple[Array, Array]:
+        if self.factors_[0] is not None:
+            return super()._sample_errors(observed)
+        press = fibre_press(observed, *self._fibre_model(observed.shape[0]))
+        return press, observed.sample_squares()

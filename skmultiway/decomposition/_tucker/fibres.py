@@ -16,9 +16,9 @@ def regress_fibres(data: Observed, factor: Array, mode: int, nonnegative: bool) 
     return data.scan(_coefficients, factor, mode, nonnegative).per_sample[0] * data.scale
 
 
-def fibre_press(data: Observed, factor: Array, mode: int, nonnegative: bool) -> float:
-    """Return the squared error, in the blocks' units, of predicting each cell from its fibre."""
-    return float(data.scan(_press, factor, mode, nonnegative).totals[0])
+def fibre_press(data: Observed, factor: Array, mode: int, nonnegative: bool) -> Array:
+    """Return each sample's squared error in predicting each cell from its fibre, in block units."""
+    return data.scan(_press, factor, mode, nonnegative).per_sample[0]
 
 
 def _fibres(block: Block, run: slice, mode: int) -> Array:
@@ -42,8 +42,9 @@ def _coefficients(block: Block, factor: Array, mode: int, nonnegative: bool) -> 
 
 
 def _press(block: Block, factor: Array, mode: int, nonnegative: bool) -> Scan:
-    press = 0.0
+    press = np.zeros(len(block))
     for run in block.slices():
         fibres = Observed.from_array(_fibres(block, run, mode).reshape(-1, len(factor)))
-        press += regression_press(fibres, factor.T, nonnegative) * fibres.scale**2
-    return Scan(totals=(press,))
+        by_fibre = regression_press(fibres, factor.T, nonnegative) * fibres.scale**2
+        press[run] = by_fibre.reshape(len(press[run]), -1).sum(axis=1)
+    return Scan((press,))

@@ -1,15 +1,23 @@
 """The fit and the scores of all Tucker models. A subclass only says which modes it reduces."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import reduce
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from skmultiway._data import Labels, Multiway, Observed, align_factors, as_result
 from skmultiway._data._projection import project_data
-from skmultiway._linalg.mode_products import expand, reduced_modes, term_squares, without
+from skmultiway._linalg.mode_products import (
+    expand,
+    reduced_modes,
+    slab_squares,
+    square_shares,
+    term_squares,
+    without,
+)
 from skmultiway._linalg.products import unfold, unit_columns
 from skmultiway._utils import (
     Array,
@@ -18,7 +26,7 @@ from skmultiway._utils import (
     check_integer,
     check_n_init,
     check_number,
-    collect_warnings,
+    collect_findings,
     make_generator,
 )
 from skmultiway.decomposition._base import BaseDecomposition, fit_statistics
@@ -34,8 +42,11 @@ from skmultiway.decomposition._tucker.sizes import (
     core_shape,
     read_sizes,
 )
-from skmultiway.decomposition._tucker.soundness import component_troubles, is_surplus
+from skmultiway.decomposition._tucker.terms import find_free_axes, find_unfitted_core, tucker_terms
+from skmultiway.decomposition._tucker.tuning import LARGEST_EXACT_CORE, MOST_GRAM_CELLS
 from skmultiway.exceptions import MultiwayError
+
+_ROUNDING = 1e-16  # a share of the core's sum of squares; such a slab has no direction
 
 
 class BaseTucker(BaseDecomposition):
@@ -51,6 +62,19 @@ class BaseTucker(BaseDecomposition):
     random_state: Any
     n_jobs: int | None
     verbose: bool
+
+    _streams = True
+    _remedies: ClassVar = {
+        "degenerate": (
+            "Lower n_components, drop the side conditions, or use constraints='nonnegative', which "
+            "holds for the core too."
+        ),
+        "hidden": (
+            "Do not trust reconstruct() there. Lower n_components, use constraints='nonnegative', "
+            "or set cells that must be zero to 0, as ScatterMasker(below='zero') does."
+        ),
+        "surplus": "Lower n_components.",
+    }
 
     core_: Array
     _orthonormal: bool  # whether all factors are, and may be rotated
@@ -103,7 +127,10 @@ class BaseTucker(BaseDecomposition):
             self.n_jobs,
             check_flag(self.verbose, "verbose"),
         )
-        rng, observed = make_generator(self.random_state), self._observe(data)
+        # A level of an unreduced mode has a slab of the core to itself.
+        core_entries = math.prod(size for size in sizes if size)
+        observed = self._observe(data, None, [size or core_entries for size in sizes])
+        rng = make_generator(self.random_state)
         coverage = _check_coverage(data, observed, conditions)
         core, factors, run, starts = fit_tucker(observed, coverage, settings, rng)
         fitted = fit_statistics(observed, run.losses, starts, len(run.losses), run.converged)
@@ -121,11 +148,34 @@ class BaseTucker(BaseDecomposition):
             _mask=None if conditions.mask.all() else conditions.mask,
             _n_parameters=conditions.n_parameters([~levels for levels in coverage.unfitted]),
         )
-        troubles = component_troubles(data.labels, observed, coverage, core, factors)
-        stopped_at = 0 if run.converged else settings.max_iter
-        # On a subset of the cells, a search expects all those troubles.
-        self._conclude(data, observed, fitted, () if data.is_subset else troubles, stopped_at)
+        findings = list(find_free_axes(conditions, data.shape, data.labels))
+        if not data.is_subset:
+            findings += find_unfitted_core(coverage)
+        terms = tucker_terms(
+            observed, core, factors, conditions, coverage.gapless or data.is_subset
+        )
+        self._conclude(
+            data, observed, fitted, findings, terms=terms, pairs=conditions.trading_pairs()
+        )
         return self
+
+    def _peak_numbers(self, data: Multiway, complete: bool) -> float:
+        shape, sizes = data.shape, self._sizes(data.ndim, data.labels.mode_names)
+        reduced = [(length, size) for length, size in zip(shape, sizes, strict=True) if size]
+        cells = math.prod(shape[1:])
+        cores = 10.0 * math.prod(core_shape(sizes, shape))
+        subspaces = sum(25.0 * length * (size + 6) for length, size in reduced)
+        projection = min(math.prod(shape) / 2, 2**24) + 2.0 * cells
+        if complete and self.constraints is None and self.core_mask is None:
+            return cores + subspaces + projection
+        # Least squares has a Gram matrix for each level, and one for the core.
+        within = reduced[1:] if sizes[0] else reduced
+        grams = sum(4.0 * max(length, cells / length) * size**2 for length, size in within)
+        if len(within) < len(shape) - 1:  # each level of an unreduced mode has its own core
+            grams += 3.0 * min(cells * reduced[0][1] ** 2, MOST_GRAM_CELLS)
+        if (unknowns := math.prod(size for _, size in reduced)) <= LARGEST_EXACT_CORE:
+            grams += 6.0 * unknowns**2
+        return cores + subspaces + projection + grams + 10.0 * cells
 
     def _conditions(self, shape: tuple[int, ...], labels: Labels) -> TuckerConditions:
         sizes = self._sizes(len(shape), labels.mode_names)
@@ -145,7 +195,7 @@ class BaseTucker(BaseDecomposition):
         return [f if f is None else np.nan_to_num(unit_columns(f)[0]) for f in factors]
 
     def _count_parameters(self, shape: tuple[int, ...]) -> int:
-        with collect_warnings():  # the order of the levels does not change the count
+        with collect_findings():  # the order of the levels does not change the count
             conditions = self._conditions(shape, Labels(getattr(self, "mode_names_", None)))
         return conditions.n_parameters([np.ones(length, dtype=bool) for length in shape])
 
@@ -191,7 +241,8 @@ class BaseTucker(BaseDecomposition):
                 patterns = patterns * np.reshape(allowed, (-1, 1))
             return patterns
         patterns = unfold(expand(core, without(factors, mode)), mode)
-        return unit_columns(patterns.T)[0].T * ~is_surplus(core, mode)[:, None]
+        is_rounding = slab_squares(np.sqrt(square_shares(core)), mode) <= _ROUNDING
+        return unit_columns(patterns.T)[0].T * ~is_rounding[:, None]
 
     def _regress(self, observed: Observed) -> Array:
         factors = self._parts()[1]
@@ -203,7 +254,7 @@ class BaseTucker(BaseDecomposition):
 
     def _regress_on_patterns(self, observed: Observed) -> Array:
         # A rotation to a target leaves patterns of any length, and a mask some of length 0.
-        patterns, lengths = unit_columns(self._sample_patterns().T)
+        patterns, lengths = unit_columns(self._sample_patterns(observed.shape[0]).T)
         scores = regress(observed, patterns.T, self._is_nonnegative(0))
         return scores / np.where(lengths > 0, lengths, np.inf)
 

@@ -6,7 +6,14 @@ from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 from skmultiway._data import Labels
-from skmultiway._utils import check_integer, format_bytes, is_integer, is_sequence, public
+from skmultiway._utils import (
+    FLATTENED_SAMPLES,
+    check_integer,
+    format_bytes,
+    is_integer,
+    is_sequence,
+    public,
+)
 from skmultiway.exceptions import MultiwayError
 
 Sizes: TypeAlias = Sequence[int | None]  # of each mode; None if it is not reduced
@@ -63,8 +70,7 @@ def read_sizes(n_components: Any, reduced: Sequence[int], n_modes: int) -> list[
         raise MultiwayError(
             "n_components must be a positive integer, or one for each reduced mode, here "
             f"{len(reduced)} for the modes {tuple(reduced)} of a {n_modes}-way array; got "
-            f"{n_components!r}."
-            + (" For flattened samples, pass sample_shape." if n_modes == 2 else "")
+            f"{n_components!r}." + (f" {FLATTENED_SAMPLES}" if n_modes == 2 else "")
         )
     size_of = dict(zip(reduced, map(int, given), strict=True))
     return [size_of.get(mode) for mode in range(n_modes)]

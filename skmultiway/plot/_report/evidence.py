@@ -8,12 +8,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from skmultiway._data._per_level import read_groups
 from skmultiway._linalg.schur import column_space
-from skmultiway._utils import Array, collect_warnings
+from skmultiway._utils import Array, collect_findings
 from skmultiway.decomposition._training import Training
-from skmultiway.decomposition._wrappers import find_model, preprocess
+from skmultiway.decomposition._wrappers import earlier_findings, find_model, preprocess
 from skmultiway.exceptions import MultiwayError
-from skmultiway.inspection._groups import read_groups
 from skmultiway.model_selection import SplitHalf, split_half
 from skmultiway.plot._levels import Levels
 
@@ -50,9 +50,14 @@ class Evidence:
         self.model = found = find_model(model, "plot.report")
         self.estimator, self.offers = found.estimator, found.offers
         self.X, self.cell_weight = preprocess(model, X), cell_weight
+        # An earlier step may have seen what it then hid from the model, as centring hides zeros.
+        by_kind = {finding.kind: finding for finding in earlier_findings(model)}
+        own_kinds = {finding.kind for finding in found.findings or ()}
+        self.findings = [by_kind[kind] for kind in by_kind if kind not in own_kinds]
+        self.findings += found.findings or ()
         self.shape: tuple[int, ...] = self.estimator.shape_
         self.samples = Levels.of(found.labels, 0, self.shape[0])
-        read_groups(groups, self.shape[0], found.labels.of(0))  # a mistake here is no finding
+        read_groups(groups, found.labels, self.shape)  # a mistake here is no finding
         regular, self.rejected = found.without_outliers(self.X)
         self._measure(Training(found, regular, "plot.report", cell_weight, memory_limit))
         self.core_consistency = attempt(self._core_consistency)
@@ -96,7 +101,7 @@ class Evidence:
             return Absent(
                 f"It takes {_FEWEST_SAMPLES} samples to compare halves; the fit has {n_samples}."
             )
-        with collect_warnings():  # what goes wrong in a half shows in the congruences
+        with collect_findings():  # what goes wrong in a half shows in the congruences
             result = split_half(self.estimator, self.X, n_splits=n_splits, groups=groups)
         if result.reference is not None:  # a fit to all samples has numbered the components
             return result
@@ -107,7 +112,7 @@ class Evidence:
         return replace(result, factors=(first, second), congruences=congruences)
 
     def name_samples(self, samples: Any) -> list[str]:
-        return [self.samples.names[sample] for sample in samples]
+        return [self.samples.full_names[sample] for sample in samples]
 
 
 def _largest_pattern(residuals: Array) -> float:

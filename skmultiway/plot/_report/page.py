@@ -9,7 +9,7 @@ from typing import Any
 
 from sklearn.base import BaseEstimator, is_regressor
 
-from skmultiway._utils import MEMORY_LIMIT, check_integer, collect_warnings, import_extra, public
+from skmultiway._utils import MEMORY_LIMIT, check_integer, collect_findings, import_extra, public
 from skmultiway.decomposition._interface import refuse
 from skmultiway.decomposition._wrappers import unwrap
 from skmultiway.exceptions import MultiwayError
@@ -105,7 +105,7 @@ def report(
     fitted = model.best_model if isinstance(model, RankComparison) else model
     if isinstance(last := unwrap(fitted), BaseEstimator) and is_regressor(last):
         refuse(last, "factors", "plot.report", _FOR_REGRESSION)
-    with collect_warnings():  # the verdict has those of the fit, which these would repeat
+    with collect_findings():  # the verdict has those of the fit, which these would repeat
         evidence = Evidence(fitted, X, n_splits, groups, cell_weight, memory_limit)
         verdict = Verdict(evidence)
         parts = {

@@ -105,7 +105,7 @@ def _component_table(evidence: Evidence, loadings: list[Any]) -> Table:
             factor = factor[fullest, :, np.arange(len(shares))].T
         levels = Levels.of(labels, mode, len(factor))
         head.append(f"Peak: {levels.title}")
-        columns.append([levels.names[i] for i in np.nan_to_num(np.abs(factor)).argmax(axis=0)])
+        columns.append([levels.full_names[i] for i in np.nan_to_num(np.abs(factor)).argmax(axis=0)])
     caption = (
         "A share is the component's own sum of squares over that of the data. Components overlap, "
         "so the shares need not add up to the explained variance."
@@ -273,7 +273,7 @@ def scores(evidence: Evidence, verdict: Verdict, model: Any) -> Iterator[Part]:
     caption += " The samples that the verdict names are marked." * bool(verdict.suspects)
     head, columns = _diagnostics(evidence, slice(len(shown)))
     head = ["Sample", *map(name, range(shown.shape[1])), *head]
-    rows = list(zip(evidence.samples.names, *map(column, shown.T), *columns, strict=False))
+    rows = list(zip(evidence.samples.full_names, *map(column, shown.T), *columns, strict=False))
     yield Table("Table of scores", caption, head, rows, marked=set(verdict.suspects))
 
 
@@ -284,7 +284,7 @@ def settings(evidence: Evidence, model: Any) -> Iterator[Part]:
     yield Note(title, "\n\n".join(steps), "code")
     rows = []
     for mode, length in enumerate(evidence.shape):
-        names = Levels.of(evidence.model.labels, mode, length).names
+        names = Levels.of(evidence.model.labels, mode, length).full_names
         rows.append([name_mode(evidence.model.labels, mode), f"{length:,}", names[0], names[-1]])
     yield Table("The array", "", ["Mode", "Levels", "First", "Last"], rows)
     packages = "skmultiway", "sklearn", "numpy", "scipy"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
@@ -11,6 +10,7 @@ from scipy.stats import median_abs_deviation
 
 from skmultiway._linalg.products import triple_cosines
 from skmultiway._utils import Array, list_briefly, name_component
+from skmultiway.exceptions import DegeneracyWarning, MissingDataWarning, UniquenessWarning
 from skmultiway.model_selection._support import CHECKS, noise_fit
 from skmultiway.plot._levels import name_mode
 from skmultiway.plot._report.evidence import Absent, Evidence
@@ -42,11 +42,10 @@ _EITHER = (
     "Some findings point to fewer components and some to more. Look at the residuals, and compare "
     "several numbers with model_selection.compare_ranks."
 )
-_REMEDY = re.compile(r"(?<=\.) ((?:Use|Lower) .*?\.)(?= |$)")  # a whole sentence of a warning
-_TOPICS: dict[str, tuple[str, Status]] = {
-    "DegeneracyWarning": ("Degeneracy", "fails"),
-    "UniquenessWarning": ("Uniqueness", "fails"),
-    "MissingDataWarning": ("Missing cells", "look"),
+_TOPICS: dict[type[Warning], tuple[str, Status]] = {
+    DegeneracyWarning: ("Degeneracy", "fails"),
+    UniquenessWarning: ("Uniqueness", "fails"),
+    MissingDataWarning: ("Missing cells", "look"),
 }
 
 
@@ -58,13 +57,13 @@ class Check(NamedTuple):
 
 
 class Verdict:
-    """The findings, the gravest first, and the samples that they name, each with its reason."""
+    """The checks, the gravest first, and the samples that they name, each with its reason."""
 
     def __init__(self, evidence: Evidence) -> None:
         self.suspects = _suspects(evidence)
-        findings = [
+        checks = [
             _samples(evidence, self.suspects),
-            *_troubles(evidence),
+            *_findings_of_fit(evidence),
             *_degeneracy(evidence),
             _convergence(evidence),
             *_overlap(evidence),
@@ -73,11 +72,11 @@ class Verdict:
             _residuals(evidence),
         ]
         order = [*_HEADLINES, "unchecked"]
-        self.findings = sorted(findings, key=lambda finding: order.index(finding.status))
-        self.status = self.findings[0].status
+        self.checks = sorted(checks, key=lambda check: order.index(check.status))
+        self.status = self.checks[0].status
         self.headline = _HEADLINES[self.status]
         # Causes come before their effects: bad samples, or too similar ones, can cause the rest.
-        steps = [finding.advice for finding in findings if finding.advice]
+        steps = [check.advice for check in checks if check.advice]
         if _FEWER in steps and _MORE in steps:
             steps = [_EITHER if step in (_FEWER, _MORE) else step for step in steps]
         self.advice = list(dict.fromkeys(steps)) or [
@@ -86,28 +85,28 @@ class Verdict:
         ]
 
     def __str__(self) -> str:
-        lines = [f"[{one.status}] {one.topic}: {one.text}" for one in self.findings]
+        lines = [f"[{one.status}] {one.topic}: {one.text}" for one in self.checks]
         return "\n".join([self.headline, *lines, *(f"Next: {step}" for step in self.advice)])
 
 
-def _troubles(evidence: Evidence) -> Iterator[Check]:
-    """Yield the warnings of the fit. A sentence that is a remedy becomes the advice."""
-    troubles = evidence.model.troubles
-    if troubles is None:
+def _findings_of_fit(evidence: Evidence) -> Iterator[Check]:
+    if evidence.model.findings is None:
         text = "This model was stored without the warnings of its fit, such as of degeneracy."
         yield Check("Warnings", "look", text, "Fit the model again, and make a new report.")
-        return
-    for kind, message in troubles:
-        if kind != "ConvergenceWarning":
-            topic, status = _TOPICS.get(kind, ("Warning", "look"))
-            remedies = _REMEDY.findall(message) or [f'Follow up the finding "{topic}".']
-            yield Check(topic, status, _REMEDY.sub("", message), " ".join(remedies))
+    for finding in evidence.findings:
+        if finding.kind == "not_converged" and not evidence.estimator.converged_:
+            continue  # the check of convergence says it
+        topic, status = _TOPICS.get(finding.category, ("Warning", "look"))
+        # The finding of an older stored model has its remedy within its text.
+        advice = finding.remedy or f'Follow up the finding "{topic}".'
+        yield Check(topic, status, f"{finding.text} {finding.in_figures}".rstrip(), advice)
 
 
 def _degeneracy(evidence: Evidence) -> Iterator[Check]:
     """Yield what is left to say where the fit gave no warning of it."""
-    troubles, cosine, topic = evidence.model.troubles, evidence.worst_triple_cosine, "Degeneracy"
-    if "core_consistency" not in evidence.offers or "DegeneracyWarning" in dict(troubles or ()):
+    findings, cosine, topic = evidence.model.findings, evidence.worst_triple_cosine, "Degeneracy"
+    is_known = any(finding.kind == "degenerate" for finding in findings or ())
+    if "core_consistency" not in evidence.offers or is_known:
         return
     if cosine < _CANCELLING:
         text = (
@@ -116,7 +115,7 @@ def _degeneracy(evidence: Evidence) -> Iterator[Check]:
         )
         advice = "See whether the components last under an 'orthogonal' mode, or use Tucker3."
         yield Check(topic, "look", text, advice)
-    elif troubles is not None and evidence.estimator.n_components > 1:
+    elif findings is not None and evidence.estimator.n_components > 1:
         yield Check(topic, "passes", "No components grow and cancel each other.")
 
 
@@ -127,7 +126,9 @@ def _convergence(evidence: Evidence) -> Check:
         return Check(topic, "unchecked", text, "Refine it with PARAFAC(init=model.factors_).")
     if not fit.converged_:
         text = f"The fit stopped after {_count(fit.n_iter_, 'iteration')}, before it converged."
-        advice = "Raise max_iter, or use fewer components." * (fit.n_iter_ >= fit.max_iter)
+        advice = ""
+        if fit.n_iter_ >= fit.max_iter:
+            advice = "Raise max_iter, or use fewer components."
         return Check(topic, "fails", text, advice)
     losses = fit.start_losses_
     if "starts" not in evidence.offers or len(losses) == 1 or _is_exact(evidence):
@@ -244,7 +245,10 @@ def _suspects(evidence: Evidence) -> dict[int, str]:
     usual = np.median(roots) + _DEVIATIONS * median_abs_deviation(roots, scale="normal")
     limit = max(usual**1.5, _TIMES_MEDIAN_RESIDUAL * np.nanmedian(rms))
     for sample in _largest(rms, rms > limit):
-        suspects[sample] = "high leverage and " * (sample in suspects) + "large residuals"
+        if sample in suspects:
+            suspects[sample] = "high leverage and large residuals"
+        else:
+            suspects[sample] = "large residuals"
     return suspects
 
 
@@ -254,7 +258,7 @@ def _samples(evidence: Evidence, suspects: dict[int, str]) -> Check:
         if _TIMES_MEAN_LEVERAGE * np.nanmean(evidence.leverage) >= 1:
             text = "None fits far worse than the others. They are too few to judge by leverage."
         return Check("Samples", "passes", text)
-    counted = " Samples are counted from 0." * (evidence.samples.kind == "counts")
+    counted = " Samples are counted from 0." if evidence.samples.kind == "counts" else ""
     kinds = {
         kind: _name_samples(evidence, [sample for sample in suspects if suspects[sample] == kind])
         for kind in dict.fromkeys(suspects.values())

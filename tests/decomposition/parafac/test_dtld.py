@@ -136,6 +136,6 @@ def test_a_broken_condition_is_kept_for_the_report():
     X = np.stack([np.eye(2), [[0.0, 1], [-1, 0]]], axis=2)
     with pytest.warns(MultiwayWarning) as caught:
         model = DTLDInitializer(2).fit(X)
-    kept = [text for _, text in model._troubles]
+    kept = list(map(str, model._stored_findings()))
     assert kept == [str(warning.message) for warning in caught]
     assert "are complex" in kept[0]

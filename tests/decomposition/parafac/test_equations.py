@@ -5,8 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skmultiway._data import Observed, _sources
+from skmultiway._data._rank_one import residual_squares
 from skmultiway._linalg.products import parafac_array
-from skmultiway.decomposition._parafac.equations import Equations, residual_squares
+from skmultiway.decomposition._parafac.equations import Equations
 from skmultiway.decomposition._parafac.gauss_newton import GaussNewton, ReducedGaussNewton
 
 SHAPES = [(7, 5), (8, 5, 4), (2, 9, 8), (5, 3, 4, 6), (3, 2, 4, 2, 3)]

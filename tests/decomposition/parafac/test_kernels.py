@@ -11,11 +11,11 @@ import pytest
 from numpy.testing import assert_allclose
 from threadpoolctl import threadpool_limits
 
-from skmultiway import PARAFAC, show_versions
+from skmultiway import PARAFAC, PARAFAC2, show_versions
 from skmultiway._data import Observed
 from skmultiway._linalg.products import parafac_array
 from skmultiway._optimize.iteration import Run, iterate
-from skmultiway.datasets import make_fluorescence
+from skmultiway.datasets import make_chromatography, make_fluorescence
 from skmultiway.decomposition._constraints.conditions import check_constraints
 from skmultiway.decomposition._parafac import tuning
 from skmultiway.decomposition._parafac.compressed import CompressedProblem
@@ -122,3 +122,11 @@ def test_show_versions_says_which_is_in_use(capsys):
     program = [sys.executable, "-c", "import skmultiway; skmultiway.show_versions()"]
     environment = {**os.environ, "SKMULTIWAY_NO_KERNELS": "1"}
     assert "kernels: NumPy" in subprocess.check_output(program, env=environment, text=True)
+
+
+@pytest.mark.parametrize("Estimator", [PARAFAC, PARAFAC2])
+def test_returning_to_python_after_each_sweep_changes_nothing(kernels, monkeypatch, Estimator):
+    X = make_chromatography((8, 24, 10), 2)[0]
+    expected = Estimator(2).fit(X)
+    monkeypatch.setattr("skmultiway._optimize.compiled._WORK_PER_CALL", 1)
+    np.testing.assert_array_equal(Estimator(2).fit(X).loss_curve_, expected.loss_curve_)

@@ -10,7 +10,6 @@ from sklearn.base import clone
 from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import Normalizer
-from sklearn.utils.estimator_checks import check_estimator
 
 from skmultiway import PARAFAC, DTLDInitializer
 from skmultiway.datasets import make_fluorescence, make_parafac
@@ -47,17 +46,6 @@ def test_default_call_meets_the_best_known_fit(each_path, row, best_fits, load_a
     assert (np.diff(model.loss_curve_) <= 0).all()
     assert model.loss_curve_[-1] == model.sse_ == pytest.approx(model.start_losses_.min(), rel=1e-9)
     assert len(model.loss_curve_) == model.n_iter_
-
-
-@pytest.mark.filterwarnings("ignore::skmultiway.exceptions.MultiwayWarning")
-@pytest.mark.parametrize(
-    "estimator", [PARAFAC(), PARAFAC(solver="lm"), DTLDInitializer()], ids=repr
-)
-def test_check_estimator(estimator):
-    results = check_estimator(estimator, on_skip=None)
-    passed = [result["check_name"] for result in results if result["status"] == "passed"]
-    assert len(passed) >= 40
-    assert {"check_transformer_general", "check_fit_idempotent"} <= set(passed)
 
 
 @pytest.mark.parametrize("Estimator", [PARAFAC, DTLDInitializer])

@@ -5,7 +5,6 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn.utils.estimator_checks import check_estimator
 
 from skmultiway import PARAFAC, PARAFAC2, as_cells
 from skmultiway.datasets import make_chromatography
@@ -180,8 +179,3 @@ def test_core_consistency_is_that_of_the_projected_slabs():
     assert core_consistency(model, X) == pytest.approx(100 * (1 - (core**2).sum() / 3))
     with pytest.raises(ValueError, match="not the array"):
         core_consistency(model, X[::-1])
-
-
-@pytest.mark.filterwarnings("ignore")
-def test_scikit_learn_accepts_it():
-    check_estimator(PARAFAC2(n_init=1, max_iter=20))

@@ -5,14 +5,11 @@ import numpy as np
 import pytest
 from scipy.stats import chi2
 from sklearn.covariance import MinCovDet
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
-from sklearn.utils.estimator_checks import check_estimator
 
 from skmultiway import PARAFAC, RobustPARAFAC, as_cells, fluorescence, inspection
 from skmultiway.datasets import make_fluorescence, make_outliers, make_parafac
-from skmultiway.decomposition._robust import tuning
 from skmultiway.exceptions import MissingDataWarning, UniquenessWarning
 from skmultiway.metrics import core_consistency, factor_match_score
 from skmultiway.model_selection import compare_ranks, split_half
@@ -27,25 +24,6 @@ def spoiled():
 @pytest.fixture(scope="module")
 def model(spoiled):
     return RobustPARAFAC(2, constraints="nonnegative").fit(spoiled[0])
-
-
-@pytest.fixture
-def no_mcd(monkeypatch):
-    """Most of a small fit's time is MinCovDet's, on which the fit and the flags do not depend."""
-
-    def fit(self, X):
-        self.location_, self.covariance_ = X.mean(axis=0), np.atleast_2d(np.cov(X.T))
-        return self
-
-    monkeypatch.setattr(MinCovDet, "fit", fit)
-
-
-@pytest.mark.filterwarnings("ignore::skmultiway.exceptions.MultiwayWarning")
-def test_check_estimator(no_mcd, monkeypatch):
-    for name, value in {"MOST_ROUNDS": 2, "FIRST_LIMITS": (4.0,), "SUBSETS": 2}.items():
-        monkeypatch.setattr(tuning, name, value)  # its noise arrays would take every round
-    results = check_estimator(RobustPARAFAC(n_init=1, tol=1e-2), on_skip=None)
-    assert sum(result["status"] == "passed" for result in results) >= 40
 
 
 def test_foreign_samples_and_spikes_are_found(spoiled, model):
@@ -81,7 +59,7 @@ def test_training_samples_are_judged_as_new_ones(spoiled, model):
     assert stored.score(chunked) == pytest.approx(model.score(X))
 
 
-def test_new_samples_are_flagged(spoiled, no_mcd):
+def test_new_samples_are_flagged(spoiled):
     X, _, foreign, _ = spoiled
     found = RobustPARAFAC(2).fit(X[~foreign][:12]).detect_outliers(X)
     np.testing.assert_array_equal(found.outliers, foreign)
@@ -101,7 +79,7 @@ def test_a_strong_sample_that_follows_the_model_is_far_in_its_scores_alone():
 
 
 @pytest.mark.parametrize(("n_samples", "noise_grows"), [(5, 0), (24, 0), (24, 1)])
-def test_clean_samples_of_unequal_size_are_seldom_flagged(n_samples, noise_grows, no_mcd):
+def test_clean_samples_of_unequal_size_are_seldom_flagged(n_samples, noise_grows):
     flags = []
     for seed in range(4):
         rng = np.random.default_rng(seed)
@@ -114,7 +92,7 @@ def test_clean_samples_of_unequal_size_are_seldom_flagged(n_samples, noise_grows
 
 @pytest.mark.filterwarnings("ignore:X has exact zeros")
 @pytest.mark.parametrize("constraints", [None, "nonnegative"])
-def test_dorrit(load_npz, constraints, no_mcd):
+def test_dorrit(load_npz, constraints):
     arrays = load_npz("dorrit")
     model = RobustPARAFAC(4, constraints=constraints).fit(arrays["X"])
     assert np.flatnonzero(model.outliers_).tolist() == [1, 2, 4]
@@ -122,13 +100,13 @@ def test_dorrit(load_npz, constraints, no_mcd):
     assert np.corrcoef(scores.T, y.T)[:4, 4:].max(axis=0).min() > 0.95
 
 
-def test_narrow_peaks_are_not_taken_for_bad_cells(load_array, no_mcd):
+def test_narrow_peaks_are_not_taken_for_bad_cells(load_array):
     X = load_array("hplc3")[:, :, ::8]
     fits = (kind(3, constraints="nonnegative").fit(X) for kind in (RobustPARAFAC, PARAFAC))
     assert factor_match_score(*fits, modes=(1, 2)) > 0.99
 
 
-def test_the_rank_is_chosen_in_spite_of_outliers(no_mcd):
+def test_the_rank_is_chosen_in_spite_of_outliers():
     X = make_outliers((20, 16, 10), 2, foreign=0.1)[0]
     estimator = RobustPARAFAC(n_init=1, tol=1e-4)
     assert compare_ranks(estimator.set_params(max_iter=50), X, [1, 2, 3]).best_n_components == 2
@@ -138,7 +116,7 @@ def test_the_rank_is_chosen_in_spite_of_outliers(no_mcd):
     assert split_half(estimator, X).score > 0.99
 
 
-def test_fmax_of_a_pipeline_ignores_spikes(no_mcd):
+def test_fmax_of_a_pipeline_ignores_spikes():
     X, truth, foreign, _ = make_outliers((20, 26, 13), 2, as_dataarray=True)
     steps = ScatterMasker(below="zero"), MultiwayScaler(center=None, scale=0), RobustPARAFAC(2)
     found = fluorescence.fmax(make_pipeline(*steps).fit(X), X)
@@ -157,7 +135,7 @@ def test_fmax_of_a_pipeline_ignores_spikes(no_mcd):
         lambda X: np.where(np.nanmax(X) == X, 1e15, X),
     ],
 )
-def test_units_layout_and_the_height_of_a_spike_change_nothing(spoiled, model, change, no_mcd):
+def test_units_layout_and_the_height_of_a_spike_change_nothing(spoiled, model, change):
     X = change(spoiled[0])
     X.flags.writeable = False
     again = RobustPARAFAC(2, constraints="nonnegative").fit(X)
@@ -166,7 +144,7 @@ def test_units_layout_and_the_height_of_a_spike_change_nothing(spoiled, model, c
     assert again.explained_variance_ == pytest.approx(model.explained_variance_, abs=1e-4)
 
 
-def test_empty_levels_and_a_blank_sample(low_rank, no_mcd, each_path):
+def test_empty_levels_and_a_blank_sample(low_rank, each_path):
     low_rank[0], low_rank[1], low_rank[:, 2] = 0.0, np.nan, np.nan
     with pytest.warns(MissingDataWarning):
         model = RobustPARAFAC(2).fit(low_rank)
@@ -194,11 +172,6 @@ def test_full_support_flags_only_cells_and_flat_input_keeps_its_form(spoiled):
     ).fit(X)
     assert not model.outliers_.any()
     assert model.outlying_cells_.shape == model.detect_outliers(X).outlying_cells.shape == X.shape
-
-
-def test_a_fit_that_is_cut_short_says_so(low_rank, no_mcd):
-    with pytest.warns(ConvergenceWarning):
-        assert not RobustPARAFAC(2, max_iter=1).fit(low_rank).converged_
 
 
 def test_refusals(spoiled, model):

@@ -6,7 +6,6 @@ import pytest
 import xarray as xr
 from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
-from sklearn.utils.estimator_checks import check_estimator
 
 from skmultiway import Tucker1, Tucker2, Tucker3
 from skmultiway.datasets import make_tucker
@@ -151,29 +150,6 @@ def test_admissible_sizes_are_those_that_can_be_fitted():
     for bad in [3, (), (2, 0), (2, 2.5), (10**6,) * 3]:
         with pytest.raises(ValueError, match="maxima"):
             admissible_sizes(bad)
-
-
-@pytest.mark.filterwarnings("ignore::skmultiway.exceptions.MultiwayWarning")
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
-@pytest.mark.parametrize(
-    "estimator",
-    [
-        Tucker3(),
-        Tucker2(),
-        Tucker1(),
-        Tucker1(mode=1),
-        Tucker3(constraints="nonnegative", n_init=1),
-    ],
-    ids=repr,
-)
-def test_scikit_learn_checks(estimator):
-    results = check_estimator(estimator)
-    passed = {result["check_name"] for result in results if result["status"] == "passed"}
-    assert {
-        "check_transformer_general",
-        "check_estimators_pickle",
-        "check_fit_idempotent",
-    } <= passed
 
 
 @each_model

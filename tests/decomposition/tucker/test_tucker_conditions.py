@@ -10,6 +10,7 @@ from scipy.optimize import nnls
 from sklearn.base import clone
 
 from skmultiway import PARAFAC, FixedColumns, LinearBasis, TiedTo, Tucker1, Tucker2, Tucker3
+from skmultiway._utils import collect_findings
 from skmultiway.decomposition._tucker import tuning
 from skmultiway.decomposition._wrappers import interface_of
 from skmultiway.inspection import influence
@@ -21,6 +22,7 @@ TRIANGLE = np.array([[True, True], [False, True]])
 DIAGONAL = np.einsum("pq,qr->pqr", np.eye(2), np.eye(2))
 PER_SAMPLE = np.ones((12, 2, 2), dtype=bool)
 PER_SAMPLE[0, 1], PER_SAMPLE[1, :, 0], PER_SAMPLE[2] = False, False, False
+free_axes = pytest.mark.filterwarnings("ignore:The side conditions are too few")
 
 
 def peaks(n_levels, centres, width=0.18):
@@ -130,6 +132,7 @@ def mixed_signs():
 
 @pytest.mark.parametrize("missing", [0, 0.2])
 @pytest.mark.parametrize("estimator", SMOOTH, ids=range(len(SMOOTH)))
+@free_axes
 def test_a_fit_is_feasible_and_stationary_and_its_parameters_are_counted(estimator, missing):
     X = with_gaps(mixed_signs(), missing)
     model = clone(estimator).set_params(tol=1e-13, n_init=1).fit(X)
@@ -150,6 +153,7 @@ def test_a_fit_is_feasible_and_stationary_and_its_parameters_are_counted(estimat
     assert interface.n_parameters == np.linalg.matrix_rank(V)
 
 
+@free_axes
 def test_unfitted_levels_have_no_parameters():
     X = mixed_signs()
     X[5], X[:, 3] = np.nan, np.nan
@@ -212,6 +216,7 @@ def test_new_samples_obey_the_mask_and_the_sign_of_the_core(on_core):
 
 
 @pytest.mark.parametrize("estimator", [SMOOTH[3], SMOOTH[4], SMOOTH[5], SMOOTH[7]], ids=range(4))
+@free_axes
 def test_every_route_gives_the_same_fit(estimator, monkeypatch):
     X = mixed_signs()
     X[6:] = with_gaps(X[6:], 0.1)
@@ -229,6 +234,7 @@ def test_every_route_gives_the_same_fit(estimator, monkeypatch):
     assert (model.core_ == 0).sum() == (expected.core_ == 0).sum()
 
 
+@free_axes
 def test_what_does_not_hold_under_conditions_refuses(low_rank):
     masked = Tucker2(2, core_mask=PER_SAMPLE, n_init=1, tol=1e-4).fit(low_rank)
     smooth = Tucker3(2, constraints={1: LinearBasis(polynomials(10))}).fit(low_rank)
@@ -265,6 +271,7 @@ def test_bad_conditions_are_refused(settings, message, low_rank):
         Tucker2(2, **settings).fit(xr.DataArray(low_rank, dims=("sample", "time", "core")))
 
 
+@free_axes
 def test_labelled_columns_and_starts_are_matched_by_label():
     times = np.arange(10) * 2.5
     X = xr.DataArray(mixed_signs(), dims=("sample", "time", "probe"), coords={"time": times})
@@ -280,3 +287,22 @@ def test_labelled_columns_and_starts_are_matched_by_label():
         xr.DataArray(a, {"time": times}, ("time", "column")[: a.ndim])[::-1] for a in (known, start)
     ]
     assert_allclose(fit(*labelled).factors_[1], fit(known, start).factors_[1], atol=1e-10)
+
+
+@pytest.mark.parametrize("estimator", [*SMOOTH[:2], *SMOOTH[3:8]], ids=range(7))
+def test_conditions_that_leave_axes_free_get_a_warning(estimator):
+    """The dense derivative shows the changes of a factor that leave the array as it is."""
+    with collect_findings() as findings:
+        model = clone(estimator).set_params(n_init=1, tol=1e-4).fit(mixed_signs())
+    rng, mask = np.random.default_rng(0), model.core_mask if model.core_mask is not None else 1
+    core = rng.standard_normal(model.core_.shape) * mask
+    known = [m for m, c in (model.constraints or {}).items() if isinstance(c, FixedColumns)]
+    V = jacobian(model, core, model.factors_)
+    # A free column can always be scaled, and those of a mode without conditions be mixed.
+    n_harmless = sum(
+        (f.shape[1] - (m in known)) * (1 if m in model._bound_modes else f.shape[1])
+        for m, f in enumerate(model.factors_)
+        if f is not None
+    )
+    axes_turn = V.shape[1] - np.linalg.matrix_rank(V) > n_harmless
+    assert axes_turn == any("too few to fix the axes" in finding.text for finding in findings)
