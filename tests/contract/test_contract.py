@@ -639,6 +639,6 @@ def test_the_warning_filters_are_never_touched(subject, L, monkeypatch):
     if hasattr(model, "score"):
         model.score(samples, y)
     if hasattr(model, "inverse_transform"):
-        with suppress(MultiwayWarning):
+        with suppress(MultiwayWarning, MultiwayError):
             model.inverse_transform(scores.tolist())
     assert not any(unlocked)

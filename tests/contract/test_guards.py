@@ -29,10 +29,11 @@ def test_any_two_modes_can_fall_apart(pair, container):
     planes, odd = np.moveaxis(X, pair, (0, 1)), np.arange(8) % 3 == 1
     planes[odd[:, None] != odd] = np.nan
     estimator = PARAFAC(1, n_init=1, tol=1e-3)
-    (finding,) = fit(estimator, container(X))[1]
+    # Since any scale fits, the one found may also put the component in the missing cells.
+    (finding,) = (f for f in fit(estimator, container(X))[1] if f.kind != "hidden")
     assert (finding.kind, finding.mode, finding.levels) == ("not_determined", pair[0], (1, 4, 7))
     planes[0, 1] = 0.1  # one level in common fixes the scale
-    assert not fit(estimator, container(X))[1]
+    assert "not_determined" not in [f.kind for f in fit(estimator, container(X))[1]]
 
 
 def test_known_loadings_link_groups_that_share_no_level():

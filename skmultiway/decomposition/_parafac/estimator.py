@@ -33,7 +33,7 @@ from skmultiway.decomposition._parafac.fit import Settings
 from skmultiway.decomposition._parafac.ignored_cells import ignores_outliers
 from skmultiway.decomposition._parafac.model import BaseMultilinear
 from skmultiway.decomposition._parafac.penalty import fit_with_missing_weight
-from skmultiway.decomposition._parafac.schedule import why_not_lm
+from skmultiway.decomposition._parafac.schedule import lm_numbers, why_not_lm
 from skmultiway.exceptions import MultiwayError
 
 _ALWAYS_TRIED = 200  # components
@@ -238,6 +238,12 @@ class PARAFAC(BaseMultilinear):
             data, observed, fitted, findings, terms=[terms], pairs=pairs, diverged=fit.diverged
         )
         return self
+
+    def _peak_numbers(self, data: Multiway, complete: bool) -> float:
+        numbers = super()._peak_numbers(data, complete)
+        if getattr(self, "solver", "auto") != "lm":  # "auto" takes only steps that are cheap
+            return numbers
+        return numbers + lm_numbers(data.shape, self.n_components)
 
     def _check_constraints(self, labels: Labels, shape: tuple[int, ...]) -> ParafacConditions:
         constraints = align_constraints(self.constraints, labels, shape)

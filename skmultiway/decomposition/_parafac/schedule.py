@@ -28,6 +28,12 @@ def why_not_lm(data: Observed, conditions: ParafacConditions, n_components: int)
     return None
 
 
+def lm_numbers(shape: tuple[int, ...], n_components: int) -> float:
+    """Estimate the most numbers that a Levenberg-Marquardt step holds at once."""
+    entries = n_components**2 * sum(shape) * (sum(shape) - max(shape))
+    return tuning.LM_COPIES * min(entries, tuning.LM_NUMBERS)
+
+
 def _system_size(
     data: Observed, conditions: ParafacConditions, n_components: int
 ) -> tuple[int, int]:

@@ -35,6 +35,7 @@ STEP_CALLS = 7  # a Levenberg-Marquardt step has this many times those calls
 
 # Levenberg-Marquardt steps
 LM_NUMBERS = 2**26  # the most entries of V'V that they may hold
+LM_COPIES = 4.0  # of that matrix, while a step is solved
 DEAREST_STEP = 50  # sweeps; with more for its system of equations, sweeps alone end sooner
 TURN = (30, 400)  # sweeps between decisions; within these, as many as the next line says
 TURN_IN_STEPS = 2  # sweeps go on for the price of this many steps, since most never need any

@@ -12,6 +12,7 @@ from skmultiway._linalg.solves import damped
 from skmultiway._utils import WARNING_FILTERS_LOCK, Array
 from skmultiway.decomposition._robust import tuning
 from skmultiway.decomposition._robust.cells import MAD_TO_SD, CellFit
+from skmultiway.exceptions import MultiwayError
 
 
 class ResidualScale(NamedTuple):
@@ -67,6 +68,11 @@ def residual_scale(
     inflation = np.where(fitted, np.maximum(1 - leverage, 0.25), 1 + leverage)
     residual = np.sqrt(squares / freedom / inflation)
     usable = (fit.n_kept >= len(patterns)) & (size + residual > 0)
+    if not usable.any():
+        raise MultiwayError(
+            f"No sample keeps as many regular cells as the {len(patterns)} components, so the "
+            "usual residual is unknown. Use fewer components, or PARAFAC."
+        )
     residual, size, n = residual[usable], size[usable], int(usable.sum())
     sizes = np.hypot(size, residual)
     least = tuning.ROUNDING * float(np.median(sizes))
@@ -117,16 +123,10 @@ def score_ellipsoid(scores: Array, share: float, seed: int) -> tuple[Array, Arra
     whitener, rank = axes[varies].T / lengths[varies] * np.sqrt(n - 1), int(varies.sum())
     n_support = n
     if rank and share < 1 and share * n >= 2 * (rank + 1):
-        white = (scores - centre) @ whitener
-        white += tuning.JITTER * np.random.default_rng(seed).standard_normal(white.shape)
-        with (
-            WARNING_FILTERS_LOCK,
-            config_context(assume_finite=True, skip_parameter_validation=True),
-        ):
-            found = MinCovDet(support_fraction=share, random_state=seed).fit(white)
-        variances, directions = np.linalg.eigh(found.covariance_)
+        location, covariance = _robust_moments((scores - centre) @ whitener, share, seed)
+        variances, directions = np.linalg.eigh(covariance)
         if variances[0] > (10 * tuning.JITTER) ** 2:
-            centre = centre + found.location_ @ np.linalg.pinv(whitener)
+            centre = centre + location @ np.linalg.pinv(whitener)
             whitener, n_support = whitener @ directions / np.sqrt(variances), int(share * n)
     if not rank:
         return centre, whitener, np.inf
@@ -134,3 +134,17 @@ def score_ellipsoid(scores: Array, share: float, seed: int) -> tuple[Array, Arra
     quantile = fdtri(rank, n_support - rank, tuning.SCORE_QUANTILE)
     factor = rank * (n_support**2 - 1) / (n_support * (n_support - rank))
     return centre, whitener, float(np.sqrt(factor * quantile))
+
+
+def _robust_moments(white: Array, share: float, seed: int) -> tuple[Array, Array]:
+    """Return the centre and the covariance of the ``share`` of the rows that lie closest."""
+    if white.shape[1] == 1:
+        # In one dimension, MinCovDet puts the centre beside a tight group, and then keeps no row.
+        median = np.median(white, axis=0)
+        spread = np.quantile(np.abs(white - median), share) / ndtri(0.5 + share / 2)
+        return median, np.array([[spread**2]])
+    # It refuses rows that coincide, so they get noise, in units of which it works.
+    noisy = white / tuning.JITTER + np.random.default_rng(seed).standard_normal(white.shape)
+    with WARNING_FILTERS_LOCK, config_context(assume_finite=True, skip_parameter_validation=True):
+        found = MinCovDet(support_fraction=share, random_state=seed).fit(noisy)
+    return found.location_ * tuning.JITTER, found.covariance_ * tuning.JITTER**2

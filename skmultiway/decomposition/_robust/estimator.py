@@ -198,10 +198,9 @@ class RobustPARAFAC(PARAFAC):
             sse = residual_squares(
                 regular, [factors[0].T / regular.scale, *(factor.T for factor in factors[1:])]
             )
-            # The outliers' scores and the errors of the loadings follow the new order and signs.
-            pairs = zip(rows[1:], factors[1:], strict=True)
-            cosines = np.prod([(old[order] * new.T).sum(axis=1) for old, new in pairs], axis=0)
-            turn = np.eye(len(order))[:, order] * np.where(cosines < 0, -1.0, 1.0)
+            # The outliers' scores and the errors of the loadings follow the new loadings.
+            stretch = _stretch([row[order] for row in rows[1:]], factors[1:])
+            turn, back = (np.eye(len(order))[:, order] * s for s in (stretch, 1 / stretch))
             scores = np.where(known[:, None], found.cells.scores @ turn, np.nan)
             centre, whitener, score_cutoff = score_ellipsoid(
                 scores[known & ~found.outliers], share, int(rng.integers(2**31))
@@ -225,7 +224,7 @@ class RobustPARAFAC(PARAFAC):
             _share=share,
             _unit=unit,
             _residual_scale=tuple(found.scale),
-            _loading_error=turn.T @ found.loading_error @ turn,
+            _loading_error=back.T @ found.loading_error @ back,
             _ellipsoid=(centre, whitener),
         )
         self._conclude(
@@ -383,3 +382,15 @@ def _press(block: Block, patterns: Array, nonnegative: bool) -> Scan:
         press.append(regression_press(kept, patterns, nonnegative) * kept.scale**2)
         squares.append(np.nansum(samples**2, axis=1))
     return Scan((np.concatenate(press), np.concatenate(squares)))
+
+
+def _stretch(rows: list[Array], loadings: list[Array]) -> Array:
+    """Return the multiple of each component's ``loadings`` that the solver's ``rows`` are.
+
+    Besides the sign, they differ in length where a level without cells was left out.
+    """
+    stretch = np.ones(len(rows[0]))
+    for old, new in zip(rows, loadings, strict=True):
+        products, squares = (old * new.T).sum(axis=1), (new**2).sum(axis=0)
+        stretch *= np.divide(products, squares, out=np.ones_like(squares), where=products != 0)
+    return stretch

@@ -172,3 +172,10 @@ def test_padding_counts_towards_the_memory(model, monkeypatch):
     for call in (PARAFAC2().fit, model.transform, model.score, model.profiles):
         with pytest.raises(MultiwayError, match="would take about"):
             call(slabs)
+
+
+@pytest.mark.parametrize("constraints", ["nonnegative", {1: "nonnegative"}, {0: "nonnegative"}])
+def test_a_matrix_loses_no_sign_with_the_spectra_that_it_lacks(constraints):
+    X = np.array([[0.03, -0.14, 0.02], [0.05, -0.3, 0.01]])
+    model = PARAFAC2(1, constraints=constraints).fit(X)
+    assert model.sse_ == pytest.approx(((X - model.reconstruct()) ** 2).sum(), abs=1e-9)

@@ -190,3 +190,23 @@ def test_refusals(spoiled, model):
     ]:
         with pytest.raises(ValueError, match=message):
             call()
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("constraints", [None, "nonnegative"])
+def test_an_empty_level_does_not_change_the_size_of_the_scores(constraints, seed):
+    X = np.random.default_rng(seed).uniform(size=(5, 3, 3))
+    X[:, :, 0] = np.nan
+    with pytest.warns(MissingDataWarning):
+        model = RobustPARAFAC(1, constraints=constraints).fit(X)
+    np.testing.assert_allclose(model.factors_[0], model.transform(X), rtol=1e-6)
+
+
+def test_one_component_with_replicates_has_finite_score_distances():
+    pattern = make_parafac((1, 8, 7), 1, noise=0)[0]
+    amounts = np.array([1, 1.001, 1.002, 0.999, 3, 4])
+    X = amounts[:, None, None] * pattern
+    X += 1e-5 * X.std() * np.random.default_rng(0).standard_normal(X.shape)
+    distances = RobustPARAFAC(1).fit(X).score_distance_
+    assert np.isfinite(distances).all()
+    assert distances[:4].max() < distances[4] < distances[5]
