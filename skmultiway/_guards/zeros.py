@@ -39,14 +39,15 @@ def false_zeros(values: Any, labels: Labels, weights: Array | None = None) -> li
     counted = np.isfinite(X)
     if weights is not None:
         counted &= weights[::stride] > 0
-    X, zeros = np.where(counted, X, np.float64(0)), zeros & counted
+    if not counted.all():
+        X, zeros = np.where(counted, X, 0), zeros & counted
     samples = np.flatnonzero(zeros.reshape(len(X), -1).any(axis=1))
     if not len(samples):
         return []
     flat = X.reshape(len(X), -1)
-    heights = np.maximum(flat.max(axis=1), -flat.min(axis=1))
+    heights = np.maximum(flat.max(axis=1).astype(float), -flat.min(axis=1).astype(float))
     samples = samples[np.argsort(-heights[samples])[: math.ceil(_CELLS_SEARCHED / X[0].size)]]
-    X, zeros, heights = X[samples], zeros[samples], heights[samples]
+    X, zeros, heights = X[samples].astype(float), zeros[samples], heights[samples]
     high = np.abs(X) > _PEAK_SHARE * heights.reshape(-1, *[1] * (X.ndim - 1))
     for mode in range(1, X.ndim):
         falls = high.swapaxes(0, mode)[:-1] & zeros.swapaxes(0, mode)[1:]
