@@ -530,19 +530,24 @@ def test_what_would_not_fit_in_memory_is_refused(subject, monkeypatch, shape, si
     model = subject.make(shape, n_components=size, n_init=1, max_iter=2)
     monkeypatch.setattr("skmultiway._utils._memory._ALWAYS_THERE", 0)
 
-    def work():
+    def fit():
+        model.fit(X, y)
+
+    def fit_and_transform():
         model.fit(X, y).transform(X)
 
     def give(memory):
         monkeypatch.setattr("skmultiway._utils._memory.machine_memory", lambda: memory)
 
-    work()  # the first call imports, and fills caches
-    peak = peak_memory(work)
-    give(6 * (peak + X.nbytes) + 2e7)  # the estimates allow for a few blocks of fixed size
-    work()
-    give(0.9 * peak)
-    with pytest.raises(MultiwayError, match=r"would take about .* (fewer|subset)"):
+    for work in (fit, fit_and_transform):
+        give(np.inf)
+        work()  # the first call imports, and fills caches
+        peak = peak_memory(work)
+        give(6 * (peak + X.nbytes) + 2e7)  # the estimates allow for a few blocks of fixed size
         work()
+        give(0.9 * peak)
+        with pytest.raises(MultiwayError, match=r"would take about .* (fewer|subset)"):
+            work()
 
 
 def test_a_huge_array_is_refused_at_once(subject):
