@@ -13,7 +13,7 @@ from skmultiway._utils import Array, Finding
 
 # Every fit runs this check, so its work is bounded: it reads evenly spaced samples, searches the
 # strongest of those that have zeros, and judges some of their runs of zeros.
-_CELLS_READ = 2**16
+CELLS_READ = 2**16
 _CELLS_SEARCHED = 2**13
 _LARGEST_SAMPLE = 2**20
 _RUNS_JUDGED = 32
@@ -31,7 +31,7 @@ def false_zeros(values: Any, labels: Labels, weights: Array | None = None) -> li
     """Find exact zeros inside smooth peaks, among the cells of some evenly spaced samples."""
     if is_dask_array(values) or math.prod(values.shape[1:]) > _LARGEST_SAMPLE:
         return []
-    stride = math.ceil(values.size / _CELLS_READ)
+    stride = math.ceil(values.size / CELLS_READ)
     X = np.asarray(values[::stride])
     zeros = X == 0
     if not zeros.any():

@@ -12,6 +12,7 @@ import numpy as np
 from skmultiway._data import Multiway, is_dask_array
 from skmultiway._data._cells import cells_of
 from skmultiway._data._labels import find_levels, is_counting
+from skmultiway._guards.zeros import CELLS_READ
 from skmultiway._utils import (
     FLATTENED_SAMPLES,
     Array,
@@ -185,7 +186,7 @@ class ScatterMasker(BasePreprocessor):
         return self
 
     def _peak_numbers(self, data: Multiway, complete: bool) -> float:
-        return 2.0 * math.prod(data.shape[1:])
+        return 2.0 * (math.prod(data.shape[1:]) + CELLS_READ)  # the masks; the search for zeros
 
     def _transform(self, data: Multiway) -> Any:
         remove = partial(

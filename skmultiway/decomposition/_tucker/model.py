@@ -174,7 +174,8 @@ class BaseTucker(BaseDecomposition):
         if len(within) < len(shape) - 1:  # each level of an unreduced mode has its own core
             grams += 3.0 * min(cells * reduced[0][1] ** 2, MOST_GRAM_CELLS)
         if (unknowns := math.prod(size for _, size in reduced)) <= LARGEST_EXACT_CORE:
-            grams += 6.0 * unknowns**2
+            n_cores = math.prod(shape) / math.prod(length for length, _ in reduced)
+            grams += 6.0 * unknowns**2 + 3.0 * min(n_cores * unknowns**2, MOST_GRAM_CELLS)
         return cores + subspaces + projection + grams + 10.0 * cells
 
     def _conditions(self, shape: tuple[int, ...], labels: Labels) -> TuckerConditions:
