@@ -4,7 +4,7 @@ Run this file to add today's signatures to the stored list. A line of that list 
 """
 
 import inspect
-from dataclasses import replace
+from dataclasses import astuple, replace
 from importlib import import_module
 from pathlib import Path
 
@@ -38,7 +38,8 @@ def describe(member):
     words = []
     for parameter in inspect.signature(member).parameters.values():
         if parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD):
-            return ["..."]
+            words.append("*" * (1 + (parameter.kind == parameter.VAR_KEYWORD)) + "...=")
+            continue
         if parameter.kind == parameter.KEYWORD_ONLY and "*" not in words:
             words.append("*")
         words.append(parameter.name + ("" if parameter.default is parameter.empty else "="))
@@ -103,7 +104,7 @@ def test_curvature_takes_the_fields_of_each_release():
         for n in range(len(names) + 1):  # so many by position; each field holds its own name
             result = Curvature(*names[:n], **{name: name for name in names[n:]})
             assert vars(result) == {"intrinsic": None} | {name: name for name in names}
-            assert vars(replace(result)) == vars(result)
+            assert vars(replace(result)) == vars(Curvature(*astuple(result))) == vars(result)
         with pytest.raises(TypeError):
             Curvature(*names[:8])
 

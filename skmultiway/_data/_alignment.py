@@ -15,6 +15,7 @@ from skmultiway._utils import Array, list_briefly, warn
 from skmultiway.exceptions import MultiwayError, MultiwayWarning
 
 _IMPOSSIBLE = 1e6  # the cost of taking an axis for a mode that it cannot be
+_SLIPS = 0.05  # the share of wrong labels that still looks like slips of the pen
 
 
 class Axis(NamedTuple):
@@ -138,7 +139,7 @@ def _take_levels(values: Any, axis: int, own: Axis, mode: Axis, spare: bool) -> 
         if (spare and (order >= 0).all()) or _is_permutation(order, own.length):
             same = own.length == mode.length and is_counting(order)
             return values if same else values[(slice(None),) * axis + (order,)]
-        if (order < 0).any() and not (own.only_counts or mode.only_counts):
+        if (order < 0).any() and not _is_default_beside(own, mode):
             raise MultiwayError(
                 f"it lacks the level {mode.labels[order.argmin()]} {where}or repeats it"
             )
@@ -167,38 +168,72 @@ def find_order(own: Axis, mode: Axis, name: str, owner: str = "X") -> Array:
     if own.labels is None or mode.labels is None:
         return in_place
     order = find_levels(mode.labels, own.labels)
-    if not _is_permutation(order, own.length):
-        if _are_row_numbers(own, mode, any_shared=bool((order >= 0).any())):
-            return in_place
-        unmatched = mode.labels[order < 0] if (order < 0).any() else mode.labels
-        raise MultiwayError(
-            f"The labels of {name} do not match those of {owner} one to one: "
-            f"{list_briefly(unmatched)}. Label both alike and in one order or, to go by position, "
-            "pass a plain array from to_numpy()."
-        )
-    if (own.only_counts or mode.only_counts) and not is_counting(order):
+    if _is_permutation(order, own.length):
+        return order
+    if _are_row_numbers(own, mode, any_shared=bool((order >= 0).any())):
+        return in_place
+    unmatched = list_briefly(mode.labels[order < 0] if (order < 0).any() else mode.labels)
+    text = f"The labels of {name} do not match those of {owner} one to one: {unmatched}."
+    remedy = "Label both alike and in one order or, to go by position, pass a plain array from "
+    remedy += "to_numpy()."
+    # Row numbers that were cut from a longer table share some numbers with X by chance.
+    if _is_numbering(own) and mode.labels.dtype.kind in "iu" and not _differ_by_slips(own, mode):
         warn(
-            f"X and {name} have the same numbers as labels, in different orders. One of them has "
-            f"only pandas' default numbering, so {name} is used by position. If the numbers name "
-            "the samples, put both in one order; if not, pass a plain array from to_numpy().",
-            MultiwayWarning,
+            f"{text} They may be row numbers, so it is used by position. {remedy}", MultiwayWarning
         )
         return in_place
-    return order
+    raise MultiwayError(f"{text} {remedy}")
 
 
 def _are_row_numbers(own: Axis, mode: Axis, any_shared: bool) -> bool:
-    """Tell whether labels that do not match are a mere numbering, on one side or on both."""
-    assert own.labels is not None
-    assert mode.labels is not None
-    numbered = own.labels.dtype.kind in "iu", mode.labels.dtype.kind in "iu"
-    if own.only_counts or mode.only_counts:
+    """Tell whether labels that do not match are surely a mere numbering, on either side."""
+    if _is_default_beside(own, mode):
         return True
     if not any_shared:
-        return numbered[0] != numbered[1] or (numbered[0] and own.name is None)
-    # Two numberings that were cut alike, such as from 0 and from 1, rise and fall together.
-    ranked_alike = all(numbered) and (np.argsort(own.labels) == np.argsort(mode.labels)).all()
-    return bool(ranked_alike and own.name is None)
+        return _sort_of(own.labels) != _sort_of(mode.labels) or _is_numbering(own)
+    return _counts_rows_of(own, mode) or _counts_rows_of(mode, own)
+
+
+def _is_default_beside(own: Axis, mode: Axis) -> bool:
+    """Tell whether one side has only default labels, which the other does not try to match."""
+    if own.only_counts or not mode.only_counts:
+        return own.only_counts
+    rows: Any = own.labels
+    is_shuffled = rows.dtype.kind in "iu" and (rows[1:] < rows[:-1]).any()
+    return not (is_shuffled and _differ_by_slips(own, mode))
+
+
+def _is_numbering(axis: Axis) -> bool:
+    return axis.name is None and _sort_of(axis.labels) == "whole"
+
+
+def _differ_by_slips(own: Any, mode: Any) -> bool:
+    """Tell whether two sets of numbers are the same but for a few, and are not merely offset."""
+    n_lacking = len(np.setdiff1d(mode.labels, own.labels))
+    if n_lacking > max(1, _SLIPS * mode.length):
+        return False
+    if own.length != mode.length:
+        return True
+    offsets = np.sort(mode.labels).astype(np.int64) - np.sort(own.labels).astype(np.int64)
+    return not (offsets == 1).all()
+
+
+def _counts_rows_of(rows: Any, numbers: Any) -> bool:
+    """Tell whether ``rows`` can be the places of rising ``numbers``, after both were cut alike.
+
+    Places count from 0 without gaps, so the numbers are ahead of them, and by no less further on.
+    """
+    if not (_is_numbering(rows) and _sort_of(numbers.labels) == "whole"):
+        return False
+    lead = numbers.labels.astype(np.int64) - rows.labels.astype(np.int64)
+    lead = lead[np.argsort(rows.labels)]
+    return bool(lead[0] >= 0 and (np.diff(lead) >= 0).all() and (lead > 0).sum() > 1)
+
+
+def _sort_of(labels: Any) -> str:
+    """Labels of different sorts cannot be misspellings of each other."""
+    sorts = {"i": "whole", "u": "whole", "f": "real", "M": "time", "m": "time"}
+    return sorts.get(labels.dtype.kind, "text")
 
 
 def _describe(axes: Sequence[Axis]) -> str:

@@ -118,8 +118,9 @@ class Multiway:
     def align(self, values: Array, own: list[Axis], name: str) -> Array:
         """Return an argument that has a value for every cell, in the order of this array."""
         modes = axes_like(self.labels, self.shape)
-        if self.flattened and len(own) == 2:
-            modes = axes_of(self.source) or [modes[0], Axis(math.prod(self.shape[1:]))]
+        if len(own) == 2 < self.ndim:  # it has a row for each flattened sample
+            flat = axes_of(self.source) if self.flattened else None
+            modes = flat or [modes[0], Axis(math.prod(self.shape[1:]))]
         try:
             return np.asarray(align(values, own, modes)[0])
         except MultiwayError as error:

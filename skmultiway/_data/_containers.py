@@ -178,7 +178,8 @@ def _table_numbers(X: Any) -> Array:
 
 
 def as_numbers(X: Any) -> Any:
-    """scikit-learn's ``check_array`` is avoided: it changes the process's warning filters."""
+    """Return an array of real numbers, with NaN for every mark of a missing cell."""
+    # scikit-learn's check_array would change the warning filters of the whole process.
     if is_dask_array(X):
         if X.dtype.kind not in "fiub" or any(math.isnan(n) for n in X.shape):
             raise MultiwayError(

@@ -1,5 +1,6 @@
 """A pandas index of any type as arrays and builtins, which a model can store, and the way back."""
 
+import ast
 import datetime
 import decimal
 import fractions
@@ -21,6 +22,7 @@ _FROM_TEXT: dict[str, tuple[type, Callable[[str], Any]]] = {
     "datetime": (datetime.datetime, datetime.datetime.fromisoformat),  # it is a date too
     "date": (datetime.date, datetime.date.fromisoformat),
     "time": (datetime.time, datetime.time.fromisoformat),
+    "bytes": (bytes, ast.literal_eval),
     "decimal": (decimal.Decimal, decimal.Decimal),
     "fraction": (fractions.Fraction, fractions.Fraction),
     "path": (pathlib.PurePath, pathlib.Path),
@@ -29,9 +31,7 @@ _FROM_TEXT: dict[str, tuple[type, Callable[[str], Any]]] = {
 
 
 def plain(labels: Any) -> Array:
-    """Copy labels into an array that needs no other package to unpickle; zoned times are UTC."""
-    if getattr(labels, "tz", None) is not None:
-        labels = labels.tz_convert(None)
+    """Copy labels into an array that needs no other package to unpickle; other objects as text."""
     labels = np.array(labels)
     if labels.dtype != object:
         return labels
@@ -66,7 +66,7 @@ def store_index(index: Any) -> StoredIndex:
     if isinstance(index, pandas.DatetimeIndex):
         return {
             "kind": "times",
-            "values": plain(index),
+            "values": np.array(index if index.tz is None else index.tz_convert(None)),
             "zone": _zone(index),
             "step": index.freqstr,
         }

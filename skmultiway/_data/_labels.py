@@ -141,7 +141,7 @@ def _comparable(a: Array, b: Array) -> tuple[Array, Array]:
     if kinds & set("fiu") and kinds & set("OUT"):
         with suppress(TypeError, ValueError):
             return a.astype(float), b.astype(float)
-    if "M" in kinds and kinds & set("OUT"):
+    if kinds <= set("MOUT"):  # one moment has another text in each time zone
         with suppress(TypeError, ValueError):
             return _comparable(_as_times(a), _as_times(b))
     return a, b

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy.sparse import issparse
 
 from skmultiway._data._alignment import Axis, axes_like, axes_of, find_order, find_rows
 from skmultiway._data._check import Multiway
 from skmultiway._data._containers import as_numbers, read_container
 from skmultiway._data._labels import Labels, is_counting
-from skmultiway._utils import Array, name_component
-from skmultiway.exceptions import MultiwayError
+from skmultiway._utils import Array, name_component, warn
+from skmultiway.exceptions import MultiwayError, MultiwayWarning
 
 
 def read_groups(groups: Any, labels: Labels, shape: Sequence[int], mode: int = 0) -> list[Any]:
@@ -71,10 +72,7 @@ def read_targets(y: Any, data: Multiway, needed_by: str) -> Array:
     # Predictions come in the order of X, and scikit-learn compares them with y by position. So a
     # y in another order cannot be put right here.
     if not is_counting(find_rows(y, axes_like(data.labels, data.shape)[0], "y")):
-        raise MultiwayError(
-            "y has the sample labels of X, but in another order. Put y in the order of X, as with "
-            "y.loc[labels]."
-        )
+        _refuse_other_order(y)
     unknown = np.flatnonzero(~np.isfinite(values.reshape(len(values), -1)).all(axis=1))
     if len(unknown):
         raise MultiwayError(
@@ -82,6 +80,23 @@ def read_targets(y: Any, data: Multiway, needed_by: str) -> Array:
             "the samples whose responses are known, and predict the others."
         )
     return values
+
+
+def _refuse_other_order(y: Any) -> None:
+    """Only warn if the labels of ``y`` are those that pandas gives by default."""
+    axes = axes_of(y)
+    if axes and axes[0].only_counts:
+        warn(
+            "The samples of X are numbered like the rows of y, but in another order. Since y has "
+            "only pandas' default numbering, it is used by position. If the numbers name the "
+            "samples, put both in one order; if not, pass a plain array from to_numpy().",
+            MultiwayWarning,
+        )
+        return
+    raise MultiwayError(
+        "y has the sample labels of X, but in another order. Put y in the order of X, as with "
+        "y.loc[labels]. To go by position, pass a plain array from to_numpy()."
+    )
 
 
 def read_scores(scores: Any, feature_names: Array) -> Array:
@@ -100,15 +115,26 @@ def read_scores(scores: Any, feature_names: Array) -> Array:
     if np.isinf(values).any():
         raise MultiwayError("X contains infinity. Pass finite scores.")
     values = values.astype(np.float32 if values.dtype == np.float32 else np.float64, copy=False)
-    if axes is None or axes[1].labels is None:
+    if axes is None:
         return values
     # The columns of transform, of factor_tables, and of the figures and of fmax.
-    columns = axes[1]._replace(name=None)
-    for names in (feature_names, np.arange(size), np.array(list(map(name_component, range(size))))):
-        if set(names.tolist()) & set(axes[1].labels.tolist()):
-            components = Axis(size, labels=names, only_counts=False)
-            return values[:, find_order(columns, components, "the scores' columns", "the model")]
-    return values
+    namings = [feature_names, np.arange(size), np.array(list(map(name_component, range(size))))]
+    return values[:, find_columns(axes[1], namings, "the scores' columns")]
+
+
+def find_columns(columns: Axis, namings: Sequence[Array | None], name: str) -> Array:
+    """Return where a model's columns stand, by the first of its namings that is used at all.
+
+    Columns with names of the user's own are taken by position.
+    """
+    given = set() if columns.labels is None else set(columns.labels.tolist())
+    for names in namings:
+        if names is not None and given & set(names.tolist()):
+            known = Axis(columns.length, labels=names, only_counts=False)
+            if names.dtype.kind in "iu" and given != set(names.tolist()):
+                break  # such as 1, 2, 3
+            return find_order(columns._replace(name=None), known, name, "the model")
+    return np.arange(columns.length)
 
 
 def _read_numbers(argument: Any, name: str, remedy: str) -> Array:
@@ -116,5 +142,7 @@ def _read_numbers(argument: Any, name: str, remedy: str) -> Array:
     try:
         values = as_numbers(argument.to_numpy() if is_labelled else argument)
     except (MultiwayError, TypeError):
+        if issparse(argument):
+            remedy = "Write it out with toarray()."
         raise MultiwayError(f"{name} must hold real numbers. {remedy}") from None
     return np.asarray(values, dtype=np.float64)

@@ -8,6 +8,7 @@ import numpy as np
 from skmultiway._data._alignment import Axis, axes_of, labels_of
 from skmultiway._data._check import Multiway, check_multiway
 from skmultiway._data._containers import read_slabs, slabs_of
+from skmultiway._data._index import StoredIndex
 from skmultiway._data._sources import is_dask_array
 from skmultiway._utils import Array, check_memory
 from skmultiway.exceptions import MultiwayError
@@ -18,6 +19,7 @@ class Rows(NamedTuple):
 
     lengths: Array
     labels: list[Array | None]
+    indexes: list[StoredIndex | None]  # the labels with their pandas types
 
 
 def check_slabs(X: Any, sample_shape: Any = None) -> tuple[Multiway, Rows | None]:
@@ -29,8 +31,10 @@ def check_slabs(X: Any, sample_shape: Any = None) -> tuple[Multiway, Rows | None
     _check_columns(own)
     arrays, (row, column) = read_slabs(slabs, ragged=True)
     turned = [axes[1].name is not None and axes[1].name == row.name for axes in own]
-    labels: list[Any] = [axes[t].labels for axes, t in zip(own, turned, strict=True)]
-    rows = Rows(np.array([len(array) for array in arrays]), labels)
+    row_axes = [axes[t] for axes, t in zip(own, turned, strict=True)]
+    labels: list[Any] = [axis.labels for axis in row_axes]
+    lengths = np.array([len(array) for array in arrays])
+    rows = Rows(lengths, labels, [axis.stored_index for axis in row_axes])
     same = all(np.array_equal(each, labels[0]) for each in labels)
     if same and rows.lengths.min() == rows.lengths.max():
         return check_multiway(X, sample_shape), None

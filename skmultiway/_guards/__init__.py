@@ -1,1 +1,1 @@
-"""The checks that every fit passes through. Each returns findings, and none warns."""
+"""The checks that every fit passes through. They refuse or return findings, and never warn."""

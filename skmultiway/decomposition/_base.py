@@ -103,9 +103,8 @@ class BaseDecomposition(FactorModel, ABC):
         """Refuse regressions on ``(n_patterns, n_cells)`` patterns that would not fit in memory."""
         numbers = 5 * n_patterns * n_cells + 8 * n_patterns**2 + 10 * self.n_features_in_
         numbers += 6 * n_samples * self._n_features_out
-        n_regressions = (
-            n_samples * self._n_features_out // n_patterns
-        )  # each may have a Gram matrix
+        # Each regression may have a Gram matrix of its own.
+        n_regressions = n_samples * self._n_features_out // n_patterns
         numbers += 8 * min(n_regressions * n_patterns**2, GRAM_NUMBERS)
         numbers += pass_numbers(n_samples * self.n_features_in_)
         request = (
@@ -215,9 +214,8 @@ class BaseDecomposition(FactorModel, ABC):
     def _sample_errors(self, observed: Observed) -> tuple[Array, Array]:
         """Return each new sample's PRESS and its sum of squares, in the blocks' units."""
         patterns = self._sample_patterns(observed.shape[0])
-        return regression_press(
-            observed, patterns, self._is_nonnegative(0)
-        ), observed.sample_squares()
+        press = regression_press(observed, patterns, self._is_nonnegative(0))
+        return press, observed.sample_squares()
 
     def _sum_errors(self, press: Array, squares: Array, weights: Array) -> tuple[float, float]:
         return float(weights @ press), float(weights @ squares)

@@ -51,9 +51,7 @@ class ModelInterface:
     has_size_per_mode = False  # whether n_components may be a tuple
     predicts_fibres = True  # whether it can predict a fibre of which it has seen no cell
     validates_by_cells = True  # whether held-out cells, and not only samples, judge its size
-    refits_warm = (
-        False  # whether ``refit`` starts from given factors, and takes weights as they are
-    )
+    refits_warm = False  # whether ``refit`` starts from given factors, and keeps their weights
     has_scale_in_scores = True  # whether the factor of mode 0 is in the units of X
     robust_variant = ""  # the name of an estimator that fits the same model despite outliers
 

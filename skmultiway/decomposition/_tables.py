@@ -11,7 +11,7 @@ from skmultiway.exceptions import MultiwayError
 
 
 def factor_tables(
-    factors: Sequence[Any], labels: Labels, rows: Sequence[Array | None] | None = None
+    factors: Sequence[Any], labels: Labels, rows: Sequence[Labels] | None = None
 ) -> dict[str | int, Any]:
     """Return a ``DataFrame`` of shape ``(levels, components)`` for each mode that has a factor.
 
@@ -39,9 +39,7 @@ def factor_tables(
             continue
         parts = []
         for sample, matrix in enumerate(factor):
-            own = labels
-            if rows and rows[sample] is not None:
-                own = Labels(labels.mode_names, (None,) * mode + (rows[sample],))
+            own = rows[sample] if rows else labels
             parts.append(table(matrix, own.table_index(mode, len(matrix))))
         stacked = pandas.concat(parts)
         samples = labels.table_index(0, len(parts), "sample").repeat(list(map(len, parts)))

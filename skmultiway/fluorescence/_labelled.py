@@ -58,9 +58,10 @@ def sample_mode(X: DataArray) -> Hashable | None:
 def sample_names(X: DataArray) -> list[Any]:
     """Return the names of the samples; that of a single one is ``None`` if it has none."""
     mode = sample_mode(X) or "sample"
-    if mode in X.dims:
-        return list(X.get_index(mode).tolist())
-    return [X[mode].values.item()] if mode in X.coords else [None]
+    if mode not in (*X.dims, *X.coords):
+        return [None]
+    samples = X if mode in X.dims else X.expand_dims(mode)
+    return list(samples.get_index(mode).tolist())
 
 
 def name_samples(X: DataArray, chosen: Any = None) -> str:

@@ -67,20 +67,20 @@ class Curvature:
     rms_intrinsic: float
     reference: float
     parameter_effects: Array | None
+    intrinsic: Array | None
     intrinsic_norm: float
     n_intrinsic: int | None
     n_parameters: int
     confidence: float
     normalization: str
-    intrinsic: Array | None = None
 
     def __init__(self, *values: Any, **named: Any) -> None:
-        # By position, ``intrinsic`` is either left out or stands after ``parameter_effects``.
+        # ``intrinsic`` may be left out, and the later fields then move up.
         names = [field.name for field in fields(self)]
-        if "intrinsic" not in named and len(values) + len(named) == len(names):
-            names.insert(names.index("parameter_effects") + 1, names.pop())
+        if "intrinsic" not in named and len(values) + len(named) < len(names):
+            names.remove("intrinsic")
         given = dict(zip(names, values, strict=False)) | named
-        if len(given) < len(values) + len(named) or {*given, "intrinsic"} != set(names):
+        if len(given) < len(values) + len(named) or {*given, "intrinsic"} != {*names, "intrinsic"}:
             raise TypeError(f"Curvature takes each of {names} once; intrinsic may be left out.")
         vars(self).update({"intrinsic": None} | given)
 

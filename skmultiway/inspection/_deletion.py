@@ -184,13 +184,9 @@ def _positions(cells: Any, data: Multiway) -> Array:
     """Return the positions of the chosen cells in the flattened array."""
     shape = data.shape
     if isinstance(cells, Cells) and cells.array_shape == shape:
-        # Each cell keeps its number while its array is put in the order of X.
-        numbers = np.full(shape, -1)
-        numbers.flat[cells.positions] = np.arange(len(cells))
         own = axes_like(Labels(cells.mode_names, cells.labels), shape)
-        numbers = data.align(numbers, own, "cells").ravel()
-        positions = np.flatnonzero(numbers >= 0)
-        return positions[np.argsort(numbers[positions])]
+        origins = data.align(np.arange(math.prod(shape)).reshape(shape), own, "cells")
+        return np.argsort(origins, axis=None)[cells.positions]
     if isinstance(cells, tuple) and all(map(is_integer, cells)):
         cells = [cells]
     elif isinstance(cells, tuple) and all(isinstance(part, np.ndarray) for part in cells):

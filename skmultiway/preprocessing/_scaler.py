@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from skmultiway._data import Multiway, as_result
-from skmultiway._utils import Array, check_flag, check_modes, public, warn
+from skmultiway._utils import Array, check_flag, check_modes, collect_findings, public, warn
 from skmultiway.exceptions import MissingDataWarning, MultiwayError
 from skmultiway.preprocessing._base import BasePreprocessor
 from skmultiway.preprocessing._statistics import (
@@ -114,14 +114,15 @@ class MultiwayScaler(BasePreprocessor):
         scale = sorted(check_modes(self.scale, "scale", data.ndim, data.labels.mode_names))
         self._observe(data)
         array = data.to_array("MultiwayScaler")
-        means = complete_means(array, unknown_means(data.shape, center))
-        centred = subtract(array, means)
-        scales = complete_scales(array, centred, unknown_scales(data.shape, scale))
-        if 0 in scale and len(scale) > 1:
-            # Each sample's scale must be the one that `transform` finds, given the other modes'.
-            scales = complete_scales(array, centred, scales | unknown_scales(data.shape, [0]))
+        with collect_findings() as findings:
+            means = complete_means(array, unknown_means(data.shape, center))
+            centred = subtract(array, means)
+            scales = complete_scales(array, centred, unknown_scales(data.shape, scale))
+            if 0 in scale and len(scale) > 1:
+                # Each sample's scale must be the one that `transform` finds, given the others.
+                scales = complete_scales(array, centred, scales | unknown_scales(data.shape, [0]))
         fitted = {"means_": means, "scales_": scales, "_fitted_to_cells": data.cells is not None}
-        self._store(data, fitted)
+        self._store(data, fitted, findings)
         return self
 
     def _peak_numbers(self, data: Multiway, complete: bool) -> float:

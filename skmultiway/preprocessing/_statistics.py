@@ -7,9 +7,8 @@ known: each function estimates those that its cells determine, and keeps the oth
 from collections.abc import Iterable
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 
-from skmultiway._utils import Array, warn
+from skmultiway._utils import Array, Finding, warn_of
 
 Statistics = dict[int, Array]
 
@@ -18,6 +17,7 @@ _TOLERANCE = 1e-14
 _ROUNDING = 1e-12  # what centring may leave of a constant slab, relative to its cells
 _GOOD_ENOUGH = 1e-3
 _HARMLESS = 1e-5  # the size that a rounding error may have among scaled cells
+_MOST_GROWTH = 10.0  # of a larger rounding error, after the first sweep
 
 
 def unknown_means(shape: tuple[int, ...], modes: Iterable[int]) -> Statistics:
@@ -117,6 +117,7 @@ def _equalize(
     the entries in which centring left only rounding errors grow to count as data.
     """
     modes = [mode for mode in scales if free[mode].any()]
+    allowed = None
     for _ in range(_MAX_SWEEPS):
         largest = 0.0
         for mode in modes:
@@ -129,7 +130,9 @@ def _equalize(
             return
         if any(np.nanmax(scales[mode]) > 1e100 for mode in modes):
             break
-        if (is_rounding & (squares > _HARMLESS**2 * counts)).any():
+        if allowed is None:
+            allowed = np.maximum(_HARMLESS**2 * counts, _MOST_GROWTH**2 * squares)
+        if (is_rounding & (squares > allowed)).any():
             break
     if largest > _GOOD_ENOUGH:
         _warn_unsettled("Scaling within", modes)
@@ -140,8 +143,8 @@ def _per_level(table: Array, mode: int) -> Array:
 
 
 def _warn_unsettled(action: str, modes: list[int]) -> None:
-    warn(
+    text = (
         f"{action} modes {tuple(modes)} at once did not settle, because of the pattern of missing "
-        "or zero cells, so it holds for the last of them only. Use fewer modes.",
-        ConvergenceWarning,
+        "or zero cells, so it holds for the last of them only."
     )
+    warn_of([Finding("not_converged", text, "Use fewer modes.")])

@@ -12,8 +12,10 @@ from skmultiway._utils import Array, Finding
 
 _MOST_ROUNDS = 200
 _SETTLED = 1e-3  # a round's change, as a share of the residuals' length
-_ROUNDING = 1e-8  # the same as a share of the data's length, for an exact fit
-_LEAST_SHRINKAGE = 1e-9  # it keeps the scores defined in a sample with very few cells
+_GOOD_ENOUGH = 1e-2  # the same after the last round; surplus axes drift on, and do no harm
+# The residuals count as at least this share of the sum of squares. In exact data, a surplus axis
+# would otherwise fit the errors of the estimates. It also keeps the scores of any sample defined.
+_LEAST_NOISE = 1e-6
 
 
 def fill(centred: Array, missing: Array, axes: Array) -> Array:
@@ -70,10 +72,12 @@ def complete(rows: Array, missing: Array, size: int) -> tuple[Array, Array, Arra
         filled = fill(np.where(missing, 0.0, centred), missing, axes)
         shift, change = filled.mean(axis=0), np.linalg.norm(filled - centred)
         centred, mean = filled - shift, mean + shift
-        if change <= _SETTLED * np.sqrt(unexplained) + _ROUNDING * np.linalg.norm(centred):
-            return centred, mean, axes, []
+        if change <= _SETTLED * np.sqrt(unexplained):
+            break
+    if change <= _GOOD_ENOUGH * np.sqrt(unexplained):
+        return centred, mean, axes, []
     text = f"The estimates of the missing cells had not settled after {_MOST_ROUNDS} rounds."
-    remedy = "Leave out the samples or levels that lack the most cells."
+    remedy = "Use fewer components, or leave out the samples or levels that lack the most cells."
     return centred, mean, axes, [Finding("not_converged", text, remedy)]
 
 
@@ -83,7 +87,8 @@ def _axes(centred: Array, size: int) -> tuple[Array, float]:
     size = max(1, min(size, rank // 2))
     axes = singular_vectors(centred, 1, size).T
     squares = ((centred @ axes.T) ** 2).sum(axis=0)
-    unexplained = max(float(np.vdot(centred, centred) - squares.sum()), 0.0)
+    total = float(np.vdot(centred, centred))
+    unexplained = max(total - float(squares.sum()), _LEAST_NOISE * total)
     noise = unexplained / max(rank - size, 1)
     shares = 1 - np.divide(noise, squares, out=np.ones(len(axes)), where=squares > noise)
-    return axes * np.sqrt(np.minimum(shares, 1 - _LEAST_SHRINKAGE))[:, None], unexplained
+    return axes * np.sqrt(shares)[:, None], unexplained

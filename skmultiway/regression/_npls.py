@@ -10,8 +10,8 @@ from sklearn.base import MultiOutputMixin, RegressorMixin
 from sklearn.metrics import r2_score
 
 from skmultiway._data import Multiway, as_result
-from skmultiway._data._alignment import Axis, axes_of, find_order
-from skmultiway._data._per_level import read_sample_weight, read_targets
+from skmultiway._data._alignment import axes_of
+from skmultiway._data._per_level import find_columns, read_sample_weight, read_targets
 from skmultiway._estimator import FactorModel
 from skmultiway._linalg.conventions import power_of_two
 from skmultiway._linalg.products import khatri_rao
@@ -227,8 +227,7 @@ class NPLSRegression(MultiOutputMixin, RegressorMixin, FactorModel):
                 "Pass the same ones."
             )
         if columns := (axes_of(y) or [])[1:]:
-            fitted = Axis(Y.shape[1], labels=self._target_labels, only_counts=False)
-            Y = Y[:, find_order(columns[0], fitted, "the columns of y", "the fit")]
+            Y = Y[:, find_columns(columns[0], [self._target_labels], "the columns of y")]
         predicted = self._predict(data)
         known = ~np.isnan(predicted[:, 0])
         if not weights[known].any():

@@ -124,7 +124,7 @@ def test_ones_are_fitted_exactly_and_a_component_is_surplus(subject, shape):
 @exempt(
     "Tucker2(constraints='nonnegative', n_init=1)",
     "Tucker3(constraints='nonnegative', n_init=1)",
-    because="a non-negative core can spread the array over any number of components",
+    because="a non-negative core may spread the array over any number of components",
 )
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 def test_an_exact_array_with_a_component_to_spare(subject, dtype):
@@ -268,7 +268,7 @@ def test_nonnegative_factors_are_finite_and_nonnegative(subject, L, kind):
 
 @ignore_findings
 @pytest.mark.parametrize(
-    ("shape", "size"), [((300, 300, 2), 5), ((3, 3, 3), 4), ((128, 3, 3, 128), 4)]
+    ("shape", "size"), [((300, 300, 2), 5), ((3, 3, 3), 4), ((512, 3, 3, 512), 4)]
 )
 def test_awkward_shapes_take_memory_of_the_order_of_the_input(subject, shape, size):
     """A size that the model cannot have is refused, with the mode or the limit."""
@@ -356,23 +356,25 @@ def test_a_fit_that_stops_at_max_iter_says_so(subject):
 
 @is_decomposition
 @exempt(
-    *("Tucker1", "Tucker2", "PARAFAC(constraints='nonnegative')"),
+    "PARAFAC(constraints='nonnegative')",
+    "Tucker2(constraints='nonnegative', n_init=1)",
     "Tucker3(constraints='nonnegative', n_init=1)",
-    because="orthogonal or non-negative components cannot cancel; Tucker3 has the case of a mask",
+    because="non-negative components cannot cancel",
 )
-@exempt("PARAFAC2", because="its profiles fit this array; see test_parafac2_input.py")
+@exempt("Tucker1", because="the scores of its one reduced mode make up for any mask")
 def test_components_that_grow_and_cancel_are_named(subject):
     core, rng = np.zeros((2, 2, 2)), np.random.default_rng(0)
     core[0, 0, 1] = core[0, 1, 0] = core[1, 0, 0] = 1
     X = np.einsum("abc,ia,jb,kc->ijk", core, *(rng.normal(size=(n, 2)) for n in (12, 8, 7)))
     diagonal = np.einsum("ab,bc->abc", np.eye(2), np.eye(2))
-    said = subject.fit_aloud(X + 1e-4 * rng.normal(size=X.shape), core_mask=diagonal)[1]
+    free_mode = getattr(subject.estimator, "free_mode", None)
+    mask = diagonal if free_mode is None else np.expand_dims(np.eye(2), free_mode)
+    said = subject.fit_aloud(X + 1e-4 * rng.normal(size=X.shape), core_mask=mask)[1]
     assert re.search(r"DegeneracyWarning: .*degenerate.*cancel.*(Use|Lower) .* C1.*, C2", said)
 
 
 @is_decomposition
-@exempt("Tucker1", because="it has no loadings that reach across the missing cells")
-@exempt("PARAFAC2", because="each sample has its own profiles; see test_parafac2_input.py")
+@exempt("Tucker1()", because="its core is NaN at cells that no sample has")
 def test_a_component_that_hides_in_missing_cells_is_named(subject):
     rng, bump = np.random.default_rng(0), np.exp(-0.5 * (np.arange(10) / 2.0) ** 2)
     patterns = [np.outer(bump[::-1], bump[::-1]), 10 * np.outer(bump, bump)]
@@ -452,7 +454,9 @@ def test_every_table_has_the_index_of_the_samples(subject, L, kind):
         assert str(found.dtype) == str(X.get_index("sample").dtype)
 
 
-@pytest.mark.xfail(strict=True, reason="score does not yet allow for centring within samples")
+@pytest.mark.xfail(
+    strict=True, reason="a known fault: score does not allow for centring in samples"
+)
 def test_noise_that_is_centred_within_samples_under_a_model_of_full_size():
     X = MultiwayScaler((1, 2)).fit_transform(np.random.default_rng(0).standard_normal((40, 5, 5)))
     assert cross_val_score(Tucker2(4), X, cv=KFold(2), error_score="raise").mean() < 0.05
@@ -469,7 +473,6 @@ def test_noise_scores_no_more_than_nothing(subject, center, scale):
 
 
 @has_components
-@exempt("RobustPARAFAC", because="it sets the cell aside, and lists it in outlying_cells_")
 def test_a_spike_that_takes_a_component_is_named(subject):
     X, y = trilinear((12, 10, 8), 2, 0.02), np.arange(12) == 4
     X[4, 3, 5] += 10 * X.max()
@@ -603,13 +606,13 @@ def cell_array(X):
 )
 def test_the_remedy_of_a_refusal_works(subject, L, spoil, remedy):
     X, model, y = spoil(L), subject.make(L.shape, n_init=1), subject.targets(L)
-    expected, refusal = clone(model).fit(L, y).transform(L), remedy
-    try:
+    expected = clone(model).fit(L, y).transform(L)
+    if remedy == "X.compute()" and (model._streams or subject.name == "ScatterMasker"):
         model.fit(X, y)
-    except MultiwayError as error:
-        refusal = str(error)
+    else:
+        with pytest.raises(MultiwayError, match=re.escape(remedy)):
+            model.fit(X, y)
         model.fit(eval(remedy), y)
-    assert remedy in refusal
     assert_close(model.transform(L), expected)
 
 
@@ -647,3 +650,13 @@ def test_the_warning_filters_are_never_touched(subject, L, monkeypatch):
         with suppress(MultiwayWarning, MultiwayError):
             model.inverse_transform(scores.tolist())
     assert not any(unlocked)
+
+
+@has_components
+@pytest.mark.parametrize("shape", [(5, 5, 5), (5, 40, 30), (30, 5, 4)])
+def test_a_spike_is_named_among_few_levels(subject, shape):
+    X, y = trilinear(shape, 2, 0.02), np.arange(shape[0]) == 1
+    X[1, 3, 2] += 10 * X.max()
+    model, said = subject.fit_aloud(X, y, n_components=3)
+    is_set_aside = hasattr(model, "outliers_") and model.outlying_cells_[1, 3, 2]
+    assert "The cell (1, 3, 2) of X" in said or is_set_aside

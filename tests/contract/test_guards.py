@@ -103,3 +103,9 @@ def test_the_remedy_for_rows_from_matlab_gives_the_array_back(low_rank):
     with pytest.raises(MultiwayError, match=r"X.reshape\(len\(X\), J, K, order='F'\)"):
         Tucker3((2, 2, 2)).fit(X)
     assert_allclose(X.reshape(len(X), J, K, order="F"), low_rank)
+
+
+def test_a_spike_is_named_after_centring_five_samples():
+    X = make_parafac((5, 40, 30), 1, nonnegative=True)[0]
+    X[1, 20, 10] = 100 * X.max()
+    assert [f.cells for f in fit(PARAFAC(2), X - X.mean(axis=0))[1]] == [((1, 20, 10),)]

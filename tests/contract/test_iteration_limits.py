@@ -42,3 +42,10 @@ def test_the_missing_cells_of_npls():
         patch.setattr("skmultiway.regression._imputation._MOST_ROUNDS", 2)
         with pytest.warns(ConvergenceWarning, match="missing cells had not settled"):
             NPLSRegression(4).fit(X, y)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_missing_cells_of_exact_data_settle_on_their_values(seed):
+    X, y = make_calibration(noise=0, random_state=seed)
+    X[np.random.default_rng(seed).random(X.shape) < 0.1] = np.nan
+    assert NPLSRegression(4).fit(X[:30], y[:30]).score(X[30:], y[30:]) > 1 - 1e-8

@@ -189,7 +189,13 @@ def test_results_too_large_for_the_limit_name_the_alternative(low_rank):
 @pytest.mark.filterwarnings("ignore::skmultiway.exceptions.MultiwayWarning")
 @pytest.mark.parametrize("function", FUNCTIONS)
 def test_a_fit_with_no_cell_in_its_fitted_levels_is_refused(function):
+    """Today's fit refuses such an array, but a stored model may have been fitted to one."""
     X = np.full((5, 5, 5), np.nan)
     X[0, [1, 2], [1, 2]] = X[[1, 2], 0, [3, 4]] = X[[3, 4], [3, 4], 0] = 1.0, 2.0
     with pytest.raises(ValueError, match="No level of mode 0 has as many observed cells"):
-        function(PARAFAC(2, n_init=1).fit(X), X)
+        PARAFAC(2, n_init=1).fit(X)
+    model = PARAFAC(1, n_init=1).fit(X)
+    for factor in model.factors_:
+        factor[1:] = np.nan
+    with pytest.raises(ValueError, match="nothing to inspect"):
+        function(model, X)

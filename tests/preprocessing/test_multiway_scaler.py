@@ -72,7 +72,9 @@ def test_scales_that_cannot_be_equalized_warn():
     X = np.ones((2, 4, 4))
     X[:, 1:, 1:] = 0
     with pytest.warns(ConvergenceWarning, match="did not settle"):
-        assert np.isfinite(MultiwayScaler(None, (1, 2)).fit_transform(X)).all()
+        scaler = MultiwayScaler(None, (1, 2)).fit(X)
+    assert np.isfinite(scaler.transform(X)).all()
+    assert [finding["kind"] for finding in scaler._findings] == ["not_converged"]
 
 
 @every_setting
@@ -240,3 +242,14 @@ def test_what_centring_leaves_of_constant_cells_is_not_scaled_up(dtype):
         scaled = MultiwayScaler(0, (1, 2)).fit_transform(X.astype(dtype))
     assert np.abs(scaled[:, :4, 2:]).max() < 1e-3
     assert_allclose(np.sqrt((scaled**2).mean(axis=(0, 1))), 1, rtol=1e-5)
+
+
+@pytest.mark.parametrize("offset", [300, 1e4])
+def test_one_jittering_cell_does_not_stop_scales_that_settle(offset):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(9, 5, 6)) * np.exp(rng.normal(size=(5, 6)))
+    X[:, 0, 0] = 0
+    X = (X + offset).astype(np.float32)
+    X[0, 0, 0] = np.nextafter(X[0, 0, 0], np.float32(np.inf))
+    scaled = MultiwayScaler(0, (1, 2)).fit_transform(X)
+    assert_allclose(rms(scaled, 1), 1, rtol=1e-5)

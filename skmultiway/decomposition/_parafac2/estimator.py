@@ -206,6 +206,7 @@ class PARAFAC2(Parafac2Model):
             explained_variance_ratio_=as_result((factors[0] ** 2).sum(axis=0), data),
             _profile_root=factors[1].T,
             _row_labels=rows and rows.labels,
+            _row_indexes=rows and rows.indexes,
             _nonnegative_modes=tuple(m for m, c in enumerate(conditions.per_mode) if c.nonnegative),
         )
         findings = find_too_few_levels(factors[0], factors[2])
@@ -235,7 +236,9 @@ class PARAFAC2(Parafac2Model):
         if self.init is None:
             return None
         expected = len(columns), self.n_components
-        init = align_factor(self.init, data.labels, data.shape, data.ndim - 1, "init")
+        init = self.init
+        if data.ndim == 3:  # a matrix has no columns to match
+            init = align_factor(init, data.labels, data.shape, 2, "init")
         found = init if isinstance(init, str | list | tuple) else np.shape(init)
         if found != expected or np.isinf(spectra := np.asarray(init, dtype=float)).any():
             raise MultiwayError(

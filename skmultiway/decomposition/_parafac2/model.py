@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skmultiway._data import Labels, Multiway, Observed, as_result
 from skmultiway._data._containers import slabs_of
+from skmultiway._data._index import StoredIndex
 from skmultiway._data._slabs import Rows, check_slabs
 from skmultiway._guards.cells import find_unsettled_samples
 from skmultiway._linalg.products import khatri_rao
@@ -40,6 +41,7 @@ class Parafac2Model(BaseDecomposition):
     _nonnegative_modes: tuple[int, ...]
     _profile_root: Array  # H.T, in float64
     _row_labels: list[Array | None] | None  # of each slab, if they had their own
+    _row_indexes: list[StoredIndex | None] | None = None  # of each slab; formats 1 and 2 have none
     _interface = Parafac2Interface
     _too_few = "observed rows"
     _remedies: ClassVar = {
@@ -162,7 +164,16 @@ class Parafac2Model(BaseDecomposition):
             profiles is indexed by sample and row.
         """
         check_is_fitted(self)
-        return factor_tables(self.factors_, self._labels, self._row_labels)
+        rows = None
+        if self._row_labels:
+            indexes = self._row_indexes or [None] * len(self._row_labels)
+            rows = [
+                self._labels
+                if labels is None
+                else Labels(self.mode_names_, (None, labels), None, (None, index))
+                for labels, index in zip(self._row_labels, indexes, strict=True)
+            ]
+        return factor_tables(self.factors_, self._labels, rows)
 
     def _read_new(self, X: Any) -> Multiway:
         return self._read_slabs(X)[0]

@@ -15,7 +15,7 @@ def check_three_way(data: Multiway) -> None:
     if data.ndim > 3:
         raise MultiwayError(
             f"PARAFAC2 takes samples that are matrices, but X has shape {data.shape}. Join the "
-            "modes that do not shift, as with X.reshape(len(X), X.shape[1], -1)."
+            "modes that do not shift, as with np.asarray(X).reshape(*X.shape[:2], -1)."
         )
 
 

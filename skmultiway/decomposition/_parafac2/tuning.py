@@ -25,7 +25,7 @@ SIGN_ROUNDS = 4
 # New samples
 SETTLED = 1e-9  # the change of a sample's scores in one step, relative to the largest
 MOST_STEPS = 500
-MOST_BOUND_STEPS = 2000  # for non-negative profiles, which need over 500 in some measured runs
+MOST_BOUND_STEPS = 2000  # for non-negative profiles, which settle more slowly
 UNSETTLED = 1e-5  # with a larger change after the last step, a percent may still be to come
 
 # The first values of missing cells

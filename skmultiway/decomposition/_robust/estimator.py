@@ -239,7 +239,7 @@ class RobustPARAFAC(PARAFAC):
         return self
 
     def _blank_empty_levels(self, observed: Observed) -> None:
-        """Do nothing: ``_describe`` has, and an outlier has scores although it had no part."""
+        """Keep the scores of outliers, which had no cell in the fit. Empty levels are NaN."""
 
     def _peak_numbers(self, data: Multiway, complete: bool) -> float:
         return _COPIES * math.prod(data.shape) + super()._peak_numbers(data, complete=False)

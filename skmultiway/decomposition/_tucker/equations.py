@@ -163,9 +163,8 @@ def fit_sample_factor(
     """Solve for each sample's loadings, unless ``solve`` is None, and summarise in that pass."""
     patterns = expand(core, without(factors, 0)).reshape(len(core), -1)
     scan = data.scan(_fit_sample_factor, patterns, solve, summarise, rows=[np.asarray(factors[0])])
-    return scan.per_sample[0], SummarisedEquations(
-        *scan.totals
-    ) if summarise else StreamedEquations(data)
+    equations = SummarisedEquations(*scan.totals) if summarise else StreamedEquations(data)
+    return scan.per_sample[0], equations
 
 
 def _fit_sample_factor(
