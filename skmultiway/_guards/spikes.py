@@ -10,7 +10,7 @@ from skmultiway._utils import Array, Finding
 
 _OWNED = 0.6  # of a component's sum of squares in a mode, in one level
 _STANDS_OUT = 4.0  # times any other cell in the fibres through it; no sampled peak is so narrow
-_STANDS_OUT_IF_OWNED = 3.0  # enough if it owns a component in every mode; scaling shrinks a spike
+_STANDS_OUT_IF_OWNED = 3.0  # enough if it owns a component in two modes; scaling shrinks a spike
 _SMALL = 2**16  # cells; if no mode is long enough to tell, so many are all searched
 _FEWEST_NEIGHBOURS = 10  # not zero, in those fibres; a sparse array is made of single cells
 _MOST_NAMED = 5
@@ -21,7 +21,7 @@ def find_spikes(data: Multiway, observed: Observed, factors: Sequence[Any]) -> l
     levels = _suspect_levels(factors, data.shape)
     if levels is None or (not levels and observed.size > _SMALL):
         return []
-    ratio = _STANDS_OUT_IF_OWNED if len(levels) == data.ndim else _STANDS_OUT
+    ratio = _STANDS_OUT_IF_OWNED if len(levels) > 1 else _STANDS_OUT
     sizes, cells = _sizes(data, observed, levels), []
     for _ in range(_MOST_NAMED):
         place = np.unravel_index(sizes.argmax(), sizes.shape)
