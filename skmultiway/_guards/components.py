@@ -28,7 +28,7 @@ def negligible(dtype: Any) -> float:
 
     A solver's tolerance leaves about the first figure, and data in float32 the second.
     """
-    return max(1e-6, 100 * float(np.finfo(dtype).eps))
+    return max(1e-6, 20 * float(np.finfo(dtype).eps))
 
 
 @dataclass

@@ -109,3 +109,9 @@ def test_a_spike_is_named_after_centring_five_samples():
     X = make_parafac((5, 40, 30), 1, nonnegative=True)[0]
     X[1, 20, 10] = 100 * X.max()
     assert [f.cells for f in fit(PARAFAC(2), X - X.mean(axis=0))[1]] == [((1, 20, 10),)]
+
+
+def test_faint_components_on_a_large_offset_are_not_surplus_in_float32():
+    signal = make_parafac((12, 10, 8), 2, noise=0.05)[0]
+    X = (1000 + 0.01 * signal / signal.std()).astype(np.float32)
+    assert not fit(Tucker3(3), X)[1]

@@ -243,7 +243,7 @@ class PARAFAC(BaseMultilinear):
         numbers = super()._peak_numbers(data, complete)
         if getattr(self, "solver", "auto") != "lm":  # "auto" takes only steps that are cheap
             return numbers
-        return numbers + lm_numbers(data.shape, self.n_components)
+        return numbers + lm_numbers(data.shape, int(self.n_components))
 
     def _check_constraints(self, labels: Labels, shape: tuple[int, ...]) -> ParafacConditions:
         constraints = align_constraints(self.constraints, labels, shape)
@@ -269,7 +269,7 @@ class PARAFAC(BaseMultilinear):
     def _check_solver(self, observed: Observed, conditions: ParafacConditions) -> str:
         solver = check_choice(self.solver, "solver", ("auto", "als", "lm"))
         if solver == "lm":
-            reason = why_not_lm(observed, conditions, self.n_components)
+            reason = why_not_lm(observed, conditions, int(self.n_components))
             if reason:
                 raise MultiwayError(
                     f"solver='lm' does not apply here: {reason}. Use solver='auto'."

@@ -60,7 +60,7 @@ class BaseMultilinear(BaseDecomposition):
         return n_components
 
     def _peak_numbers(self, data: Multiway, complete: bool) -> float:
-        size, cells = self.n_components, math.prod(data.shape[1:])
+        size, cells = int(self.n_components), math.prod(data.shape[1:])
         # The points of all starts, and the comparison of their components.
         starts = 60.0 * size * sum(data.shape) + 1200.0 * size**2
         patterns = 3.0 * size * math.prod(data.shape) / max(data.shape) + 4.0 * cells

@@ -216,7 +216,7 @@ class PARAFAC2(Parafac2Model):
         return self
 
     def _peak_numbers(self, data: Multiway, complete: bool) -> float:
-        return peak_numbers(data.shape, self.n_components, complete)
+        return peak_numbers(data.shape, int(self.n_components), complete)
 
     def _check_constraints(self, data: Multiway) -> ParafacConditions:
         given = self.constraints
