@@ -72,7 +72,7 @@ def read_targets(y: Any, data: Multiway, needed_by: str) -> Array:
     # Predictions come in the order of X, and scikit-learn compares them with y by position. So a
     # y in another order cannot be put right here.
     if not is_counting(find_rows(y, axes_like(data.labels, data.shape)[0], "y")):
-        _refuse_other_order(y)
+        _object_to_order(y)
     unknown = np.flatnonzero(~np.isfinite(values.reshape(len(values), -1)).all(axis=1))
     if len(unknown):
         raise MultiwayError(
@@ -82,8 +82,8 @@ def read_targets(y: Any, data: Multiway, needed_by: str) -> Array:
     return values
 
 
-def _refuse_other_order(y: Any) -> None:
-    """Only warn if the labels of ``y`` are those that pandas gives by default."""
+def _object_to_order(y: Any) -> None:
+    """Refuse a ``y`` in another order than X, or warn if it has only pandas' default labels."""
     axes = axes_of(y)
     if axes and axes[0].only_counts:
         warn(

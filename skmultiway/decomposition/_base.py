@@ -128,8 +128,8 @@ class BaseDecomposition(FactorModel, ABC):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_scores)
-            Scores, as from :meth:`transform` or :meth:`factor_tables`, whose columns are matched
-            by label.
+            Scores, as from :meth:`transform`. Labelled columns are matched by label. A Tucker
+            model's factor of mode 0 does not hold its scores.
 
         Returns
         -------

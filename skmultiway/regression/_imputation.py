@@ -3,6 +3,8 @@
 The responses take no part, so they cannot leak into the cells that are to predict them.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from skmultiway._data._block import distinct_rows
@@ -23,15 +25,13 @@ def fill(centred: Array, missing: Array, axes: Array) -> Array:
 
     ``axes`` are orthogonal rows, each as long as the root of the share of signal along it.
     """
-    incomplete = np.flatnonzero(missing.any(axis=1))
-    if not len(incomplete):
+    if not missing.any():
         return centred
     filled = centred.copy()
-    first, pattern_of = distinct_rows(np.packbits(missing[incomplete], axis=1))
-    for pattern, row in enumerate(incomplete[first]):
-        rows, unseen = incomplete[pattern_of == pattern], axes[:, missing[row]]
+    for rows, gaps in _rows_by_gaps(missing):
+        unseen = axes[:, gaps]
         scores = np.linalg.solve(np.eye(len(axes)) - unseen @ unseen.T, axes @ centred[rows].T)
-        filled[np.ix_(rows, missing[row])] = scores.T @ unseen
+        filled[np.ix_(rows, gaps)] = scores.T @ unseen
     return filled
 
 
@@ -42,23 +42,28 @@ def lost_shares(missing: Array, axes: Array, coefficients: Array) -> Array:
     that the signal has along it, stand in for typical samples.
     """
     lost = np.zeros(len(missing))
-    incomplete = np.flatnonzero(missing.any(axis=1))
-    if not len(incomplete):
+    if not missing.any():
         return lost
     # With a share s of signal, an axis has the squared length s, and its signal s / (1 - s).
     shares = (axes**2).sum(axis=1)
     sizes = 1 / np.sqrt(1 - shares)[:, None]
     coefficients = unit_columns(coefficients.T)[0]
     variances = ((sizes * (axes @ coefficients)) ** 2).sum(axis=0)
-    first, pattern_of = distinct_rows(np.packbits(missing[incomplete], axis=1))
-    for pattern, row in enumerate(incomplete[first]):
-        unseen = axes[:, missing[row]]
+    for rows, gaps in _rows_by_gaps(missing):
+        unseen = axes[:, gaps]
         unseen_gram = unseen @ unseen.T
         restored = np.linalg.solve(np.eye(len(axes)) - unseen_gram, np.diag(shares) - unseen_gram)
-        errors = sizes * ((np.eye(len(axes)) - restored.T) @ unseen @ coefficients[missing[row]])
-        worst = ((errors**2).sum(axis=0) / np.maximum(variances, 1e-300)).max()
-        lost[incomplete[pattern_of == pattern]] = worst
+        errors = sizes * ((np.eye(len(axes)) - restored.T) @ unseen @ coefficients[gaps])
+        lost[rows] = ((errors**2).sum(axis=0) / np.maximum(variances, 1e-300)).max()
     return lost
+
+
+def _rows_by_gaps(missing: Array) -> Iterator[tuple[Array, Array]]:
+    """Yield each group of rows that lack the same cells, and the flags of those cells."""
+    incomplete = np.flatnonzero(missing.any(axis=1))
+    first, pattern_of = distinct_rows(np.packbits(missing[incomplete], axis=1))
+    for pattern, row in enumerate(incomplete[first]):
+        yield incomplete[pattern_of == pattern], missing[row]
 
 
 def complete(rows: Array, missing: Array, size: int) -> tuple[Array, Array, Array, list[Finding]]:
